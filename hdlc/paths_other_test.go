@@ -1,0 +1,4 @@
+package hdlc
+
+// eachPath calls f once for each implementation that this machine can run.
+func eachPath(f func(path string)) { f("portable") }
