@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package hdlc
 
 func crc(p []byte) uint16 { return crcTables(p) }

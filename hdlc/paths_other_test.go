@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package hdlc
 
 // eachPath calls f once for each implementation that this machine can run.
