@@ -39,9 +39,6 @@ func (l *Link) LossOfAlignment() {
 	}
 }
 
-// OctetCounting reports whether the link wants to hear of [Link.Octets].
-func (l *Link) OctetCounting() bool { return l.erm.counting }
-
 // Octets reports n octets received. They matter only in octet counting mode.
 func (l *Link) Octets(n int) {
 	if !l.erm.counting {

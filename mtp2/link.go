@@ -45,6 +45,7 @@ type Counters struct {
 	TxMSUs          uint64 // sent for the first time
 	Retransmissions uint64 // MSUs sent again
 	ErroredUnits    uint64 // bad check bits or length, and losses of alignment
+	InvalidUnits    uint64 // those of them that passed their check, but whose LI is wrong
 	NACKsSent       uint64
 	NACKsReceived   uint64
 	SIBsSent        uint64

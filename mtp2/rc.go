@@ -8,6 +8,7 @@ type reception struct {
 	bib      byte
 	nacked   bool // RTR: the BIB was inverted, and the far end has not followed yet
 	busy     bool
+	missed   bool // an MSU went by while none could be accepted
 	badBSN   suspicion
 	badFIB   suspicion
 }
@@ -33,6 +34,7 @@ func (s *suspicion) check(abnormal bool) (discard, fail bool) {
 func (l *Link) Receive(now time.Duration, su []byte) {
 	u, ok := parseUnit(su)
 	if !ok {
+		l.counters.InvalidUnits++
 		l.Errored()
 		return
 	}
@@ -50,15 +52,17 @@ func (l *Link) Receive(now time.Duration, su []byte) {
 }
 
 // Repeat is n calls of Receive with the same FISU or LSSU. A FISU that tells the
-// link nothing new is only counted.
-func (l *Link) Repeat(now time.Duration, su []byte, n int) {
+// link nothing new is only counted. Otherwise the result is true, and the link's
+// state, counters and deadline may have changed.
+func (l *Link) Repeat(now time.Duration, su []byte, n int) (examined bool) {
 	if l.atRest(su) {
 		l.countUnits(n)
-		return
+		return false
 	}
 	for range n {
 		l.Receive(now, su)
 	}
+	return true
 }
 
 // atRest reports whether su is the FISU of a far end that agrees with us on everything.
@@ -87,14 +91,27 @@ func (l *Link) sequenced(now time.Duration, u unit) {
 	}
 	l.rx.nacked = false
 	switch {
-	case l.localOutage, l.rx.busy: // acknowledgements of both kinds are withheld (§8, §9.2)
 	case u.fsn() == l.rx.accepted: // a FISU in step, or an MSU that was accepted before
+	case l.localOutage, l.rx.busy: // acknowledgements of both kinds are withheld (§8, §9.2)
+		l.rx.missed = true
 	case u.isMSU() && u.fsn() == l.rx.accepted.next():
 		l.accept(now, u)
 	default:
-		l.rx.bib ^= indicator
-		l.rx.nacked, l.tx.changed = true, true
-		l.counters.NACKsSent++
+		l.nack()
+	}
+}
+
+func (l *Link) nack() {
+	l.rx.bib ^= indicator
+	l.rx.nacked, l.rx.missed, l.tx.changed = true, false, true
+	l.counters.NACKsSent++
+}
+
+// askAgain sends the negative acknowledgement that was withheld, once MSUs can be
+// accepted again. A far end that does not repeat its FISU would not draw it.
+func (l *Link) askAgain() {
+	if l.rx.missed && !l.rx.busy && l.state == InService {
+		l.nack()
 	}
 }
 
@@ -109,21 +126,22 @@ func (l *Link) screen(s *suspicion, abnormal bool, cause Cause) bool {
 
 func (l *Link) accept(now time.Duration, u unit) {
 	if !l.level3.Deliver(u[MinUnit:]) {
+		l.rx.missed = true
 		l.SetBusy(now, true)
 		return
 	}
-	l.rx.accepted = u.fsn()
+	l.rx.accepted, l.rx.missed = u.fsn(), false
 	l.tx.changed = true
 	l.counters.RxMSUs++
 }
 
 // SetBusy begins or ends receive congestion (§9.2). A busy link accepts no MSU and
-// sends SIB. Afterwards the far end's next unit shows the gap, and draws a
-// negative acknowledgement.
+// sends SIB. Afterwards it asks again for what it left.
 func (l *Link) SetBusy(now time.Duration, busy bool) {
 	if busy != l.rx.busy {
 		l.rx.busy = busy
 		l.signalBusy(now)
+		l.askAgain()
 	}
 }
 

@@ -241,7 +241,8 @@ func TestCongestion(t *testing.T) {
 			s.full = false
 			s.SetBusy(s.now, false)
 			s.wait(time.Second)
-			s.Repeat(s.now, unhex(s.t, "ff8000"), 1)
+			s.out("7fff00")
+			s.Repeat(s.now, unhex(s.t, "ff8000"), 5)
 			s.out("7fff00")
 			s.in("ff0003 850102")
 			s.delivered("850102")
