@@ -1,0 +1,108 @@
+package dataplane
+
+import (
+	"time"
+
+	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/driver"
+	"github.com/spangate/spangate/hdlc"
+)
+
+// refill is how often a FISU or LSSU is sent again on a channel of whole frames,
+// which has no line clock to ask for it.
+const refill = 5 * time.Millisecond
+
+// piece is the most octets that are framed at once. Within it the encoder refuses nothing.
+const piece = 128
+
+// deframe gives layer 2 the frames of a run of timeslot octets.
+func (l *link) deframe(now time.Duration, octets []byte) {
+	d := l.decoder
+	d.Feed(octets)
+	uncounted := len(octets)
+	for event := d.Next(); event != hdlc.None; event = d.Next() {
+		if l.lost {
+			l.layer2.octets(uncounted - d.Rest())
+			uncounted = d.Rest()
+		}
+		switch event {
+		case hdlc.Repeat:
+			l.lost = false
+			l.layer2.repeat(now, d.Frame(), d.Count())
+		case hdlc.Frame:
+			l.lost, l.stirred = false, true
+			l.layer2.receive(now, d.Frame())
+		case hdlc.Abort, hdlc.Long, hdlc.Idle:
+			l.lost, uncounted = true, d.Rest()
+			l.damaged(now, event != hdlc.Idle, true)
+		default:
+			l.damaged(now, true, false)
+		}
+	}
+	if l.lost {
+		l.layer2.octets(uncounted)
+	}
+}
+
+func (l *link) damaged(now time.Duration, frame, lostAlignment bool) {
+	l.stirred = true
+	if frame {
+		l.own.counters[port.BadFrames]++
+	}
+	l.layer2.damaged(now, lostAlignment)
+}
+
+// frame fills room with the line's next octets. Layer 2 is asked only when the
+// encoder runs short, so each frame carries the latest acknowledgement.
+func (l *link) frame(now time.Duration, room []byte) {
+	for ; len(room) > piece; room = room[piece:] {
+		l.frame(now, room[:piece])
+	}
+	e := l.encoder
+	for e.Pending() < len(room) {
+		frame, fill := l.layer2.transmit(now, l.worker.scratch[:0], true)
+		if fill {
+			e.Repeat(frame, len(room))
+			break
+		}
+		if len(frame) == 0 {
+			break
+		}
+		l.stirred = true
+		e.Append(frame)
+	}
+	e.Drain(room)
+}
+
+func (l *link) receiveFrames(now time.Duration) {
+	for frame, ok := l.frames.Receive(); ok; frame, ok = l.frames.Receive() {
+		if len(frame) == 0 {
+			l.damaged(now, true, false)
+			continue
+		}
+		l.stirred = true
+		l.layer2.receive(now, frame)
+	}
+}
+
+// sendFrames sends all that is new, and returns when fill is next due.
+func (l *link) sendFrames(now time.Duration) time.Duration {
+	again := false
+	if now >= l.refillAt {
+		l.refillAt = now + refill
+		again = l.frames.Idle()
+	}
+	for l.frames.Ready() {
+		frame, fill := l.layer2.transmit(now, l.worker.scratch[:0], again)
+		if len(frame) == 0 {
+			break
+		}
+		l.frames.Send(frame)
+		l.stirred = l.stirred || !fill
+		again = false
+	}
+	if _, fills := l.layer2.(*ss7); !fills || !l.lineUp {
+		return driver.Never
+	}
+	return l.refillAt
+}

@@ -1,0 +1,198 @@
+package dataplane
+
+import (
+	"time"
+
+	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/driver"
+	"github.com/spangate/spangate/hdlc"
+)
+
+// layer2 is MTP2 or LAPD, joined to a link's rings.
+type layer2 interface {
+	// From the line.
+	setLine(now time.Duration, up bool)
+	receive(now time.Duration, frame []byte)
+	repeat(now time.Duration, frame []byte, copies int)
+	damaged(now time.Duration, lostAlignment bool)
+	octets(n int)
+
+	// transmit appends the next frame to dst, or nothing.
+	// Fill that has been sent before is given only if again is true.
+	transmit(now time.Duration, dst []byte, again bool) (frame []byte, fill bool)
+	// tick runs the timers, and returns when they next need it.
+	tick(now time.Duration) time.Duration
+
+	// From the control plane. feed takes what it can of the Down ring, and
+	// releases what it is done with. execute reports false to be asked again.
+	feed(now time.Duration)
+	execute(now time.Duration, command port.Record) bool
+
+	setBusy(now time.Duration, busy bool)
+	setUnattended(now time.Duration, unattended bool)
+	report(*report)
+}
+
+// report is what layer 2 has to show an operator.
+type report struct {
+	state    port.LinkState
+	counters [port.DiscardedAtLink + 1]uint64
+}
+
+// link joins a channel to its layer 2, and that to the shared rings.
+type link struct {
+	// A turn without traffic stays within the fields down to device.
+	octets  driver.Octets
+	layer2  layer2
+	decoder *hdlc.Decoder
+	encoder *hdlc.Encoder
+	timers  time.Duration // when layer 2 needs a tick
+	watchAt time.Duration // when to look at the Up ring again
+	called  bool          // the control plane has rung, or a command is waiting
+	stirred bool          // something other than repeated fill has happened in this turn
+	lost    bool          // HDLC alignment, and no good frame has come since
+	lineUp  bool
+	worker  *Worker
+
+	frames   driver.Frames
+	refillAt time.Duration
+	device   *device
+	number   int
+
+	rings port.LineSide
+	upward
+	// cursor is the next record of Down for layer 2, and limit how far it may go.
+	cursor, limit port.Position
+	// own holds what the link counts itself, on top of layer 2.
+	own, current, published report
+}
+
+func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Link) (*link, error) {
+	channel, err := span.Open(driver.ChannelConfig{Timeslot: cfg.Timeslot})
+	if err != nil {
+		return nil, err
+	}
+	l := &link{worker: w, device: d, number: cfg.Number, rings: rings, octets: channel.Octets, frames: channel.Frames, called: true}
+	l.cursor, l.limit = rings.Down.Tail(), rings.Down.Tail()
+	framing := hdlc.Config{Rate: cfg.Rate, Backlog: piece}
+	if cfg.MTP2 != nil {
+		l.layer2, err = newSS7(l, *cfg.MTP2, &framing)
+	} else {
+		l.layer2, err = newISDN(l, *cfg.LAPD, &framing)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if l.octets != nil {
+		if l.decoder, err = hdlc.NewDecoder(framing); err != nil {
+			return nil, err
+		}
+		if l.encoder, err = hdlc.NewEncoder(framing); err != nil {
+			return nil, err
+		}
+	}
+	// A link that is not down was left so by a dataplane that died.
+	if l.published.state = rings.State(); l.published.state != port.LinkDown {
+		if l.published.state >= port.LinkUp {
+			l.own.counters[port.Failures]++
+		}
+		l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
+	}
+	return l, nil
+}
+
+func (l *link) setLine(now time.Duration, up bool) {
+	l.lineUp, l.stirred = up, true
+	l.layer2.setLine(now, up)
+}
+
+// serve is a link's turn. It returns when the link next needs one, line aside.
+func (l *link) serve(now time.Duration) time.Duration {
+	if l.called {
+		l.attend(now)
+	}
+	if now >= l.watchAt {
+		l.watch(now)
+	}
+	due := driver.Never
+	if l.octets != nil {
+		received, room := l.octets.Exchange()
+		l.deframe(now, received)
+		l.advance(now)
+		l.frame(now, room)
+	} else {
+		l.receiveFrames(now)
+		l.advance(now)
+		due = l.sendFrames(now)
+	}
+	if l.stirred {
+		l.publish(now)
+	}
+	if l.called {
+		due = min(due, now+busyCheck)
+	}
+	return min(due, l.timers, l.watchAt)
+}
+
+// advance lets layer 2 act on what has arrived, before it transmits.
+func (l *link) advance(now time.Duration) {
+	if l.stirred || now >= l.timers {
+		l.stirred = true
+		l.layer2.tick(now)
+		l.layer2.feed(now)
+	}
+}
+
+// attend carries out the control plane's commands, each after the PDUs that were queued before it.
+func (l *link) attend(now time.Duration) {
+	l.stirred = true
+	l.tellUnattended(now)
+	commands := &l.rings.Commands
+	// Down is looked at first: a command older than any of these PDUs is then sure to be seen.
+	head := l.rings.Down.Head()
+	for end := commands.Head(); commands.Tail() != end; {
+		command, next := commands.Read(commands.Tail(), end)
+		l.setLimit(command.Mark())
+		l.layer2.feed(now)
+		if !l.canAnswer() || !l.layer2.execute(now, command) {
+			return
+		}
+		commands.Release(next)
+	}
+	l.setLimit(head)
+	l.called = false
+}
+
+// setLimit moves the limit forward to a position, if that lies within the published part of Down.
+func (l *link) setLimit(to port.Position) {
+	if to &^= 7; to-l.limit <= l.rings.Down.Head()-l.limit && to-l.rings.Down.Tail() <= port.RingSize {
+		l.limit = to
+	}
+}
+
+// discardWaiting drops the PDUs that layer 2 has not taken, up to the limit.
+func (l *link) discardWaiting() {
+	for l.cursor != l.limit {
+		_, l.cursor = l.rings.Down.Read(l.cursor, l.limit)
+		l.own.counters[port.DiscardedAtLink]++
+	}
+}
+
+// publish shows the other processes what this turn has changed. The counters go
+// first, so that whoever has seen a PDU or an event finds it counted.
+func (l *link) publish(now time.Duration) {
+	l.stirred = false
+	l.timers = l.layer2.tick(now)
+	l.current = l.own
+	l.layer2.report(&l.current)
+	for c, total := range l.current.counters {
+		if n := total - l.published.counters[c]; n != 0 {
+			l.rings.Add(port.LinkCounter(c), n)
+		}
+	}
+	if l.current.state != l.published.state {
+		l.rings.SetState(l.current.state)
+	}
+	l.published = l.current
+	l.publishUpward(now)
+}

@@ -1,0 +1,84 @@
+package port
+
+import (
+	"math/bits"
+	"os"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+)
+
+// Bell tells a consumer which links have something for it, and wakes it if it
+// sleeps. While the consumer is awake, ringing costs no system call.
+//
+// The consumer calls Arm, waits for FD to be readable if that succeeded, and then calls Disarm.
+type Bell struct {
+	armed *index
+	links []atomic.Uint64
+	event *os.File // an eventfd
+	fd    int
+}
+
+// Ring marks a link. Wake must follow, once for any number of rings.
+func (b *Bell) Ring(link int) { b.links[link/64].Or(1 << (link % 64)) }
+
+// Wake wakes the consumer if it sleeps.
+func (b *Bell) Wake() {
+	if b.armed.Load() != 0 && b.armed.Swap(0) != 0 {
+		b.Interrupt()
+	}
+}
+
+// Interrupt makes FD readable, whether or not the bell is armed.
+func (b *Bell) Interrupt() {
+	one := [8]byte{1}
+	_, _ = unix.Write(b.fd, one[:]) // fails only if the counter is full, and so readable
+}
+
+// Take appends the marked links to dst, and clears their marks. The other
+// process can mark any number below 64 more than the number of links.
+func (b *Bell) Take(dst []int) []int {
+	for i := range b.links {
+		if b.links[i].Load() == 0 {
+			continue
+		}
+		for word := b.links[i].Swap(0); word != 0; word &= word - 1 {
+			dst = append(dst, i*64+bits.TrailingZeros64(word))
+		}
+	}
+	return dst
+}
+
+// Size is the most links that Take can append.
+func (b *Bell) Size() int { return len(b.links) * 64 }
+
+// Arm asks to be woken. It reports false if a link is marked already, and the consumer must not sleep.
+func (b *Bell) Arm() bool {
+	b.armed.Store(1)
+	if b.marked() {
+		b.armed.Store(0)
+		return false
+	}
+	return true
+}
+
+func (b *Bell) marked() bool {
+	for i := range b.links {
+		if b.links[i].Load() != 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Disarm ends the wait. With readable it also empties FD.
+func (b *Bell) Disarm(readable bool) {
+	b.armed.Store(0)
+	if readable {
+		var count [8]byte
+		_, _ = unix.Read(b.fd, count[:]) // fails only if it is empty already
+	}
+}
+
+// FD is the descriptor to wait on.
+func (b *Bell) FD() int { return b.fd }

@@ -1,0 +1,115 @@
+package port
+
+import (
+	"encoding/binary"
+	"sync/atomic"
+)
+
+// Ring sizes. A ring of PDUs holds about two seconds of a full 64 kbit/s link.
+const (
+	RingSize        = 16 << 10
+	commandRingSize = 512
+	linkRingsSize   = 2*RingSize + commandRingSize
+)
+
+// LinkState is what a link is to an operator.
+type LinkState uint32
+
+// The states of a link.
+const (
+	LinkDown LinkState = iota
+	LinkAligning
+	LinkUp
+	// LinkOutage is a link that is up, but carries nothing while a processor at either end is out.
+	LinkOutage
+)
+
+// LinkCounter names a counter of a link.
+type LinkCounter uint8
+
+// The counters of a link. The control plane keeps the last two, the dataplane the others.
+const (
+	RxPDUs          LinkCounter = iota // accepted from the line
+	TxPDUs                             // sent on the line for the first time
+	Failures                           // times that the link left service unasked
+	Retransmissions                    // PDUs sent again
+	BadFrames                          // wrong FCS or length, aborted, or not valid in layer 2
+	BusySpells                         // times that the Up ring was full
+	DiscardedAtLink                    // PDUs that layer 2 dropped, as on a reset or a flush
+	DiscardedNoASP                     // PDUs from the line that waited T(r) for an ASP
+	DiscardedNoLink                    // PDUs from an ASP that found the link unavailable, with its ring full
+	linkCounters    = iota
+)
+
+// linkBlock is a link's part of the shared memory, apart from its rings' contents.
+type linkBlock struct {
+	up, down, commands indices
+
+	state      atomic.Uint32
+	unattended atomic.Uint32
+	counters   [linkCounters]atomic.Uint64
+	_          [2*cacheLine - 8 - 8*linkCounters]byte
+}
+
+// LinkStatus is the state and counters of a link. Any process may use it.
+type LinkStatus struct{ block *linkBlock }
+
+// State is the link's state as the dataplane last set it.
+func (s LinkStatus) State() LinkState { return LinkState(s.block.state.Load()) }
+
+// SetState is for the dataplane.
+func (s LinkStatus) SetState(state LinkState) { s.block.state.Store(uint32(state)) }
+
+// Count reads a counter.
+func (s LinkStatus) Count(c LinkCounter) uint64 { return s.block.counters[c].Load() }
+
+// Add adds to a counter, which so outlives the process that counts.
+func (s LinkStatus) Add(c LinkCounter, n uint64) { s.block.counters[c].Add(n) }
+
+// Unattended reports whether the control plane has said that no ASP serves the link.
+func (s LinkStatus) Unattended() bool { return s.block.unattended.Load() != 0 }
+
+// LineSide is a link as its worker sees it.
+type LineSide struct {
+	Up       Writer // PDUs and events, in the order in which they happened
+	Down     Reader // PDUs
+	Commands Reader // apart from Down, so that none waits behind PDUs that cannot be sent
+	LinkStatus
+}
+
+// ControlSide is a link as the control plane sees it. After Send, Command or
+// SetUnattended, the worker learns of it at the next [Port.WakeWorkers].
+type ControlSide struct {
+	Up Reader
+	LinkStatus
+
+	down, commands Writer
+	bell           *Bell
+	number         int
+}
+
+// Send queues a PDU for the line, and reports false if the ring is full.
+func (c *ControlSide) Send(r Record) bool { return c.push(&c.down, r) }
+
+// Command queues a command, and reports false if the ring is full.
+func (c *ControlSide) Command(r Record) bool {
+	var mark [4]byte
+	binary.LittleEndian.PutUint32(mark[:], uint32(c.down.Head()))
+	r.Payload = mark[:]
+	return c.push(&c.commands, r)
+}
+
+func (c *ControlSide) push(w *Writer, r Record) bool {
+	if !w.Push(r, 0) {
+		return false
+	}
+	w.Publish()
+	c.bell.Ring(c.number)
+	return true
+}
+
+// SetUnattended says whether the link is without an ASP. An SS7 link that is signals processor outage.
+func (c *ControlSide) SetUnattended(unattended bool) {
+	c.block.unattended.Store(uint32(Switch(unattended)))
+	c.bell.Ring(c.number)
+}

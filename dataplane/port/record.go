@@ -1,0 +1,77 @@
+package port
+
+import (
+	"encoding/binary"
+
+	"github.com/spangate/spangate/lapd"
+)
+
+// MaxPayload is the longest payload of a record.
+const MaxPayload = 512
+
+// Record is one entry of a ring.
+type Record struct {
+	Kind    Kind
+	Arg     uint8     // its meaning depends on the kind
+	DLCI    lapd.DLCI // on a D channel
+	Payload []byte
+}
+
+// Kind says what a record is.
+type Kind uint8
+
+// PDUs, in either direction.
+const (
+	Invalid  Kind = iota
+	Data          // an MSU from its SIO on, or the information field of an I frame
+	UnitData      // the information field of a UI frame
+)
+
+// Commands to a link. Those with a switch take [On] or [Off] as Arg.
+const (
+	Establish Kind = iota + 0x10
+	Release        // switch: on a D channel, answer SABME with DM afterwards
+	Outage         // switch: local processor outage
+	Emergency      // switch: emergency alignment
+	Busy           // switch: receive congestion
+	Flush          // discard the MSUs that wait or are unacknowledged
+	Continue       // resume after processor outage
+	Audit          // report the link's state again
+)
+
+// Events of a link.
+const (
+	EstablishConfirm    Kind = iota + 0x40
+	EstablishIndication      // Arg is a lapd.Cause
+	ReleaseConfirm
+	ReleaseIndication // Arg is an mtp2.Cause, a lapd.Cause, or Restarted
+	RemoteOutage      // switch
+	LocalOutage       // switch: an outage that no Outage command asked for
+	Done              // a command from Outage on was carried out; the payload is its Kind and Arg
+	Refused           // as Done, for one that does not apply in the link's state
+)
+
+// Values of Arg.
+const (
+	Off uint8 = 0
+	On  uint8 = 1
+	// Restarted is the cause of a release by the death of the dataplane process.
+	Restarted uint8 = 0xff
+)
+
+// Switch is the Arg that stands for on.
+func Switch(on bool) uint8 {
+	if on {
+		return On
+	}
+	return Off
+}
+
+// Mark returns where the Down ring's head stood when a command was given. The
+// PDUs before it are older than the command, and those after it are younger.
+func (r Record) Mark() Position {
+	if len(r.Payload) < 4 {
+		return 0
+	}
+	return Position(binary.LittleEndian.Uint32(r.Payload))
+}

@@ -1,0 +1,141 @@
+package dataplane
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/spangate/spangate/driver"
+)
+
+// AnyCPU makes [Worker.Run] leave the choice of CPU to the kernel.
+const AnyCPU = -1
+
+// doze is the longest sleep that the control plane does not interrupt. A line
+// that takes a turn this often sends no sooner for being woken.
+const doze = time.Millisecond
+
+// Run serves the devices on a thread that is pinned to a CPU, until ctx ends. It may be called once.
+func (w *Worker) Run(ctx context.Context, cpu int) error {
+	wait, err := newWaiter(w)
+	if err != nil {
+		return fmt.Errorf("watching the devices: %w", err)
+	}
+	var stop atomic.Bool
+	result := make(chan error, 1)
+	go func() {
+		// The thread is never unlocked, so its affinity ends with it.
+		runtime.LockOSThread()
+		result <- w.loop(wait, cpu, &stop)
+	}()
+	select {
+	case err = <-result:
+	case <-ctx.Done():
+		stop.Store(true)
+		w.bell.Interrupt()
+		err = <-result
+	}
+	return errors.Join(err, unix.Close(wait.epoll))
+}
+
+func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
+	if err := pin(cpu); err != nil {
+		return err
+	}
+	start := time.Now()
+	for !stop.Load() {
+		next := w.turn(time.Since(start))
+		if w.busy {
+			next = 0
+		} else if next != driver.Never {
+			next = max(next-time.Since(start), 0)
+		}
+		if err := wait.upTo(next); err != nil {
+			return fmt.Errorf("waiting for the devices: %w", err)
+		}
+	}
+	return nil
+}
+
+func pin(cpu int) error {
+	if cpu == AnyCPU {
+		return nil
+	}
+	var set unix.CPUSet
+	set.Set(cpu)
+	if err := unix.SchedSetaffinity(0, &set); err != nil {
+		return fmt.Errorf("cannot pin a worker to CPU %d: %w; choose one that this process may use", cpu, err)
+	}
+	return nil
+}
+
+// waiter sleeps until a device or the bell needs the worker. It polls an epoll
+// descriptor rather than calling epoll_wait, whose time-out is in whole milliseconds.
+type waiter struct {
+	*Worker
+	epoll   int
+	watched bool // some device has a descriptor
+	fds     [2]unix.PollFd
+	timeout unix.Timespec
+	events  [64]unix.EpollEvent
+}
+
+func newWaiter(w *Worker) (*waiter, error) {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	wait := &waiter{Worker: w, epoll: epoll}
+	wait.fds = [2]unix.PollFd{{Fd: int32(w.bell.FD()), Events: unix.POLLIN}, {Fd: int32(epoll), Events: unix.POLLIN}}
+	for i, d := range w.devices {
+		if d.FD() < 0 {
+			continue
+		}
+		wait.watched = true
+		if err := unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, d.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)}); err != nil {
+			return nil, errors.Join(err, unix.Close(epoll))
+		}
+	}
+	return wait, nil
+}
+
+// upTo waits at most d, and makes due the devices whose descriptors are readable.
+func (w *waiter) upTo(d time.Duration) error {
+	armed := d > doze || d > 0 && w.watched
+	if d == 0 || armed && !w.bell.Arm() {
+		return w.collect()
+	}
+	w.timeout = unix.NsecToTimespec(int64(min(d, time.Hour)))
+	w.fds[0].Revents, w.fds[1].Revents = 0, 0
+	_, err := unix.Ppoll(w.fds[:], &w.timeout, nil)
+	if rang := w.fds[0].Revents != 0; armed || rang {
+		w.bell.Disarm(rang)
+	}
+	if w.fds[1].Revents != 0 {
+		return w.collect()
+	}
+	return unlessInterrupted(err)
+}
+
+func (w *waiter) collect() error {
+	if !w.watched {
+		return nil
+	}
+	n, err := unix.EpollWait(w.epoll, w.events[:], 0)
+	for _, e := range w.events[:max(n, 0)] {
+		w.devices[e.Fd].due = 0
+	}
+	return unlessInterrupted(err)
+}
+
+func unlessInterrupted(err error) error {
+	if errors.Is(err, unix.EINTR) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,128 @@
+package dataplane
+
+import (
+	"time"
+
+	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/driver"
+)
+
+const (
+	// eventRoom is the part of the Up ring that PDUs leave free, so that a link
+	// whose PDUs are not being taken can still say what became of it.
+	eventRoom = 1024
+	// answerRoom is what must be free before a command is carried out.
+	answerRoom = 256
+
+	busyCheck = time.Millisecond       // how often a busy link looks for room
+	holdCheck = 100 * time.Millisecond // how often any other looks for progress
+)
+
+// upward is the state of a link's flow toward the control plane.
+type upward struct {
+	pushed bool // Up has records to publish
+	full   bool // a PDU was refused, and Up has not drained to half since
+
+	tail     port.Position // of Up, when last looked at
+	moved    time.Duration // when that last changed, or Up was empty
+	overheld bool          // nothing was confirmed for the hold time
+
+	// Events that found even their own room full. Of a run of them only the
+	// last release and the last event of all still mean anything.
+	missed [2]port.Record
+}
+
+// deliver queues a PDU from the line, and reports whether there was room.
+func (l *link) deliver(pdu port.Record) bool {
+	if l.missed[1].Kind == port.Invalid && l.rings.Up.Push(pdu, eventRoom) {
+		l.pushed = true
+		return true
+	}
+	if !l.full {
+		l.full, l.watchAt = true, 0
+		l.own.counters[port.BusySpells]++
+	}
+	return false
+}
+
+// announce queues an event.
+func (l *link) announce(event port.Record) {
+	l.stirred = true
+	if l.missed[1].Kind == port.Invalid && l.rings.Up.Push(event, 0) {
+		l.pushed = true
+		return
+	}
+	if l.missed[1].Kind == port.ReleaseIndication {
+		l.missed[0] = l.missed[1]
+	}
+	l.missed[1], l.watchAt = port.Record{Kind: event.Kind, Arg: event.Arg, DLCI: event.DLCI}, 0
+}
+
+func (l *link) canAnswer() bool {
+	return l.missed[1].Kind == port.Invalid && l.rings.Up.Room(answerRoom)
+}
+
+// answer says whether a command was carried out. canAnswer has made sure of the room.
+func (l *link) answer(command port.Record, done bool) {
+	kind := port.Done
+	if !done {
+		kind = port.Refused
+	}
+	payload := append(l.worker.scratch[:0], byte(command.Kind), command.Arg)
+	l.announce(port.Record{Kind: kind, DLCI: command.DLCI, Payload: payload})
+}
+
+func (l *link) publishUpward(now time.Duration) {
+	if !l.pushed {
+		return
+	}
+	l.pushed = false
+	l.rings.Up.Publish()
+	l.worker.control.Ring(l.number)
+	l.worker.wake = true
+	if l.watchAt == driver.Never {
+		l.watchAt, l.moved = now+holdCheck, now
+	}
+}
+
+// watch follows the control plane's progress for as long as Up holds anything.
+func (l *link) watch(now time.Duration) {
+	up := &l.rings.Up
+	if tail := up.Tail(); tail != l.tail || tail == up.Head() {
+		l.tail, l.moved = tail, now
+	}
+	if overheld := now-l.moved >= l.worker.hold; overheld != l.overheld {
+		l.overheld = overheld
+		l.tellUnattended(now)
+	}
+	if up.Room(port.RingSize / 2) {
+		l.announceMissed()
+		if l.full {
+			l.full, l.stirred = false, true
+			l.layer2.setBusy(now, false)
+		}
+	}
+	switch {
+	case l.full || l.missed[1].Kind != port.Invalid:
+		l.watchAt = now + busyCheck
+	case l.tail != up.Head():
+		l.watchAt = now + holdCheck
+	default:
+		l.watchAt = driver.Never
+	}
+}
+
+func (l *link) announceMissed() {
+	missed := l.missed
+	l.missed = [2]port.Record{}
+	for _, event := range missed {
+		if event.Kind != port.Invalid {
+			l.announce(event)
+		}
+	}
+}
+
+func (l *link) tellUnattended(now time.Duration) {
+	l.stirred = true
+	l.layer2.setUnattended(now, l.overheld || l.rings.Unattended())
+}
