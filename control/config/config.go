@@ -1,0 +1,147 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// formatVersion is the newest value of the version key that this release reads.
+const formatVersion = 1
+
+// The limits. docs/configuration.md lists them.
+const (
+	maxFileSize   = 8 << 20
+	maxNodes      = 1 << 20 // tables, keys and list items
+	maxDepth      = 16
+	maxProblems   = 50
+	maxName       = 64
+	maxSpans      = 1024
+	maxLinks      = 16384
+	maxEndpoints  = 256
+	maxASPs       = 4096
+	maxASes       = maxLinks
+	maxASPsInAS   = 64
+	maxAddresses  = 8
+	maxWorkers    = 64
+	maxPath       = 4095
+	maxSocketPath = 107 // sun_path, less its terminator
+)
+
+// Load reads and validates the file at path. See [Parse].
+func Load(path string) (*Config, error) {
+	data, err := readFile(path)
+	if err != nil {
+		if inner, ok := errors.AsType[*fs.PathError](err); ok {
+			err = inner.Err
+		}
+		return nil, fmt.Errorf("%s: %w; give the path of a configuration file that this user may read", plain(path), err)
+	}
+	return Parse(data, path)
+}
+
+// readFile stops just past the limit, since path may be a device or a pipe.
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	return data, errors.Join(err, f.Close())
+}
+
+// Parse validates the contents of a file. path names the file in errors, and
+// its folder anchors relative paths. The error has a line for each mistake, of
+// the form "FILE:LINE: TABLE.KEY: cause; cure".
+func Parse(data []byte, path string) (*Config, error) {
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, fmt.Errorf("%s: cannot find its folder: %w; give an absolute path", plain(path), err)
+	}
+	c, found := &Config{dir: dir}, &problems{file: path}
+	if text, ok := decodeText(data, found); ok {
+		if root, ok := parseTree(text, found); ok {
+			c.read(root, found)
+		}
+	}
+	if len(found.list) > 0 {
+		return nil, found
+	}
+	return c, nil
+}
+
+// Resolve returns what a path in the file refers to: a relative one starts
+// from the file's folder. The empty path stays empty.
+func (c *Config) Resolve(path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(c.dir, path)
+}
+
+// read fills in c. Each table is read after those that it refers to.
+func (c *Config) read(root *node, found *problems) {
+	if !readVersion(root, found) {
+		return
+	}
+	checkTopLevel(root, found)
+	c.Dataplane = dataplaneTable.readOne(root, found)
+
+	spans := spanTable.readAll(root, found, func(name string) Span { return Span{Name: name} })
+	checkSpans(spans, c.Resolve)
+	links := linkTable.readAll(root, found, func(name string) Link { return Link{Name: name} })
+	checkLinks(links, spans)
+	endpoints := endpointTable.readAll(root, found, func(name string) Endpoint { return Endpoint{Name: name} })
+	checkEndpoints(endpoints)
+	asps := aspTable.readAll(root, found, func(name string) ASP { return ASP{Name: name} })
+	checkASPs(asps, endpoints)
+
+	c.Spans, c.Links, c.Endpoints, c.ASPs = spans.sorted(), links.sorted(), endpoints.sorted(), asps.sorted()
+	protocols := c.aspProtocols()
+	ases := asTable.readAll(root, found, func(name string) server { return server{AS{Name: name}, protocols} })
+	checkASes(ases, asps, links)
+	for _, s := range ases.sorted() {
+		c.ASes = append(c.ASes, s.AS)
+	}
+}
+
+// readVersion is false for a newer file, whose other errors would only mislead.
+func readVersion(root *node, found *problems) bool {
+	n := root.child("version")
+	if n == nil || n.kind == kindBroken {
+		return true
+	}
+	switch version, ok := n.integer(); {
+	case ok && version > formatVersion:
+		found.add(n, "the file is of version %d, and this release reads version %d; upgrade spangate", version, formatVersion)
+		return false
+	case !ok || version < 1:
+		found.add(n, "%s is not a version; write version = %d, or leave it out", n.shown(), formatVersion)
+	}
+	return true
+}
+
+var (
+	topLevel = []string{
+		"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, aspTable.name, asTable.name,
+	}
+	laterTables = []string{"network", "linkset", "route", "gtt"}
+)
+
+func checkTopLevel(root *node, found *problems) {
+	for _, n := range root.items {
+		switch {
+		case slices.Contains(topLevel, n.name), n.kind == kindBroken:
+		case slices.Contains(laterTables, n.name):
+			found.add(n, "this table is %s; remove it", unsupported)
+		case n.kind == kindTable || n.kind == kindList:
+			found.add(n, "unknown table; %s", found.suggest(n.name, topLevel, "use "+either(topLevel[1:])))
+		default:
+			found.add(n, "unknown key; %s", found.suggest(n.name, topLevel[:1], "move it under the header of its table"))
+		}
+	}
+}

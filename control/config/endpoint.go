@@ -1,0 +1,142 @@
+package config
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// layers has what each adaptation layer fixes.
+var layers = map[Protocol]struct {
+	port    uint16
+	tr      time.Duration
+	carries LinkProtocol
+}{
+	M2UA: {2904, 2 * time.Second, MTP2},
+	IUA:  {9900, 3 * time.Second, LAPD},
+}
+
+var sctpEndpoint = scope[Endpoint]{"transport", func(e *Endpoint) string { return string(e.Transport) }, []string{string(SCTP)}}
+
+var endpointTable = table[Endpoint]{name: "endpoint", most: maxEndpoints, keys: []key[Endpoint]{
+	declare("protocol", choice([]Protocol{M2UA, IUA}, "m3ua", "sua", "m2pa"), func(e *Endpoint) *Protocol { return &e.Protocol }).
+		required(),
+	declare("transport", choice([]Transport{SCTP, TCP}, "sctp-udp"), func(e *Endpoint) *Transport { return &e.Transport }).or(SCTP),
+	declare("stack", choice([]Stack{StackAuto, StackKernel}, "builtin"), func(e *Endpoint) *Stack { return &e.Stack }).
+		or(StackAuto).only(sctpEndpoint),
+	declare("addresses", addresses(true), func(e *Endpoint) *[]netip.Addr { return &e.Addresses }).required(),
+	declare("port", integer[uint16](1, 65535), func(e *Endpoint) *uint16 { return &e.Port }).
+		orElse(func(e *Endpoint) uint16 { return layers[e.Protocol].port }),
+	declare("t_beat", duration(0, time.Hour), func(e *Endpoint) *time.Duration { return &e.TBeat }).orElse(defaultBeat),
+}}
+
+// defaultBeat is off on SCTP, which has heartbeats of its own.
+func defaultBeat(e *Endpoint) time.Duration {
+	if e.Transport == TCP {
+		return 30 * time.Second
+	}
+	return 0
+}
+
+var aspTable = table[ASP]{name: "asp", most: maxASPs, keys: []key[ASP]{
+	declare("endpoint", reference("endpoint"), func(a *ASP) *string { return &a.Endpoint }).required(),
+	declare("addresses", addresses(false), func(a *ASP) *[]netip.Addr { return &a.Addresses }).required(),
+	declare("id", identifier, func(a *ASP) **uint32 { return &a.ID }),
+}}
+
+func addresses(wildcard bool) codec[[]netip.Addr] {
+	one := scalar(`one host's IPv4 or IPv6 address in quotes, with no name, port or prefix length`, []kind{kindString},
+		func(n *node) (netip.Addr, string) {
+			a, err := netip.ParseAddr(n.text)
+			switch a = a.Unmap(); {
+			case err != nil || !printable(n.text):
+				return a, "is not an IP address"
+			case a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}):
+				return a, "is not a unicast address"
+			}
+			return a, faultIf(isWildcard(a) && !wildcard, "is a wildcard, and an ASP is admitted only from its own addresses")
+		},
+		func(a netip.Addr) []byte { return jsonString(a.String()) })
+	return list(`a list of IP addresses, such as ["192.0.2.1"]`, one, 1, maxAddresses)
+}
+
+func isWildcard(a netip.Addr) bool { return a.WithZone("").IsUnspecified() }
+
+// covers reports whether a socket bound to a takes b too. "::" takes IPv4 as well.
+func covers(a, b netip.Addr) bool { return a == b || isWildcard(a) && (a.Is6() || b.Is4()) }
+
+func checkEndpoints(endpoints *section[Endpoint]) {
+	type service struct {
+		transport Transport
+		port      uint16
+	}
+	users := map[service][]*entry[Endpoint]{}
+	for _, e := range endpoints.entries {
+		own, s := e.value.Addresses, service{e.value.Transport, e.value.Port}
+		if i := slices.IndexFunc(own, isWildcard); i >= 0 && len(own) > 1 {
+			e.fail("addresses", "%s is a wildcard, so it must stand alone; remove it, or the others", quote(own[i].String()))
+			continue
+		}
+		if s.transport == "" || s.port == 0 {
+			continue
+		}
+		for _, other := range users[s] {
+			i := slices.IndexFunc(own, func(a netip.Addr) bool {
+				return slices.ContainsFunc(other.value.Addresses, func(b netip.Addr) bool { return covers(a, b) || covers(b, a) })
+			})
+			if i >= 0 {
+				e.fail("port", "%s port %d of %s is already used by %s; choose another port or address",
+					s.transport, s.port, quote(own[i].String()), other.node.cited())
+				break
+			}
+		}
+		users[s] = append(users[s], e)
+	}
+}
+
+// checkASPs makes sure that an address and an ASP Identifier lead to one ASP.
+func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
+	type source struct {
+		endpoint string
+		address  netip.Addr
+	}
+	type identity struct {
+		source
+		id uint32
+	}
+	first, users := map[source]*entry[ASP]{}, map[identity]*node{}
+	for _, e := range asps.entries {
+		if !e.sound("endpoint") || endpoints.find(e.node.at("endpoint")) == nil {
+			continue
+		}
+		for _, address := range e.value.Addresses {
+			s, id := source{e.value.Endpoint, address}, e.value.ID
+			switch other := first[s]; {
+			case !e.sound("id"):
+			case other == nil:
+				first[s] = e
+			case id == nil || other.value.ID == nil:
+				e.fail("id", "%s has the same endpoint and the address %s; give each of the two its own id",
+					other.node.cited(), quote(address.String()))
+			case users[identity{s, *id}] != nil:
+				e.fail("id", "%s has the same endpoint, the address %s and the id %d; give each its own id",
+					users[identity{s, *id}].cited(), quote(address.String()), *id)
+			}
+			if id != nil && e.sound("id") {
+				users[identity{s, *id}] = e.node
+			}
+		}
+	}
+}
+
+// aspProtocols maps each ASP to the protocol of its endpoint.
+func (c *Config) aspProtocols() map[string]Protocol {
+	ofEndpoint, ofASP := map[string]Protocol{}, map[string]Protocol{}
+	for _, e := range c.Endpoints {
+		ofEndpoint[e.Name] = e.Protocol
+	}
+	for _, a := range c.ASPs {
+		ofASP[a.Name] = ofEndpoint[a.Endpoint]
+	}
+	return ofASP
+}

@@ -1,0 +1,53 @@
+package config
+
+import (
+	"bytes"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// decodeText returns the file as UTF-8 with LF line ends. A byte that fits no
+// character becomes U+FFFD, which is harmless in a comment. Elsewhere it is an
+// error: nothing says which code page it is from.
+func decodeText(data []byte, found *problems) ([]byte, bool) {
+	start := &node{line: 1}
+	if len(data) > maxFileSize {
+		found.add(start, "the file is larger than %d MiB; check that it is the configuration file", maxFileSize>>20)
+		return nil, false
+	}
+	text, err := detectEncoding(data).NewDecoder().Bytes(data)
+	if err != nil {
+		found.add(start, "the file cannot be decoded (%v); save it as UTF-8", err)
+		return nil, false
+	}
+	if i := bytes.IndexByte(text, 0); i >= 0 {
+		start.line += bytes.Count(text[:i], []byte("\n"))
+		found.add(start, "the file has a NUL byte, so it is not text; check that it is the configuration file, and save it as UTF-8")
+		return nil, false
+	}
+	text = bytes.TrimLeft(text, "\ufeff")
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	if !bytes.Contains(text, []byte("\n")) {
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
+	return text, true
+}
+
+// detectEncoding goes by the byte order mark or, without one, by the zero
+// bytes of the first character, which in TOML is always ASCII.
+func detectEncoding(data []byte) encoding.Encoding {
+	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
+	switch {
+	case starts("\xff\xfe\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case starts("\xfe\xff"), len(data) > 1 && data[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case starts("\xff\xfe"), len(data) > 1 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	return unicode.UTF8
+}
