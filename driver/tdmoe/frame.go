@@ -3,6 +3,7 @@ package tdmoe
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/spangate/spangate/driver/internal/tdm"
 )
@@ -149,8 +150,6 @@ func newAddress(destination, source [6]byte, subaddress uint16) (a address) {
 // idleFrame returns a plain Ethernet frame with all ones in every timeslot.
 // Like DAHDI's, it has signalling words.
 func idleFrame(to address, channels int) []byte {
-	frame := append(to[:], tdm.Samples, flagSignalling, 0, 0)
-	frame = binary.BigEndian.AppendUint16(frame, uint16(channels))
-	frame = append(frame, make([]byte, signallingSize(channels))...)
-	return append(frame, tdm.Ones[:channels*tdm.Samples]...)
+	h := header{tdm.Samples, flagSignalling, 0, 0, 0, byte(channels)}
+	return slices.Concat(to[:], []byte(h), make([]byte, signallingSize(channels)), tdm.Ones[:channels*tdm.Samples])
 }
