@@ -1,0 +1,173 @@
+package decode
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+
+	"github.com/google/gopacket/layers"
+
+	"github.com/spangate/spangate/driver/tdmoe"
+	"github.com/spangate/spangate/hdlc"
+)
+
+const (
+	ethernetHeader = 14
+	samples        = 8 // octets of a timeslot in a TDMoE frame
+	// maxTimeslots bounds memory. It is both directions of four STM-1s.
+	maxTimeslots = 16384
+)
+
+// spanKey names one direction of a span.
+type spanKey struct {
+	src, dst   [6]byte
+	subaddress uint16
+	multi      bool
+	timeslots  int
+}
+
+type span struct {
+	text, json string // the key, as printed
+	counter    uint16 // of the latest frame
+	decoders   []*hdlc.Decoder
+}
+
+// spanSet follows every span of a capture.
+type spanSet struct {
+	rate      hdlc.Rate
+	out       *report
+	spans     map[spanKey]*span
+	timeslots int
+	frames    []tdmoe.Frame
+
+	tdmoe, otherLinks                int64 // packets
+	damaged, repeated, gaps, refused incidents
+}
+
+// incidents counts one kind of trouble, and remembers where to start looking.
+type incidents struct{ count, first int64 }
+
+func (i *incidents) add(p *packet) {
+	if i.count++; i.count == 1 {
+		i.first = p.number
+	}
+}
+
+func (i incidents) String() string {
+	return fmt.Sprintf("%d, the first in packet %d", i.count, i.first)
+}
+
+// decodeCapture reports the frames in a capture. The notes say what else its reader should know.
+func decodeCapture(c *capture, rate hdlc.Rate, out *report) (notes []string, err error) {
+	set := &spanSet{rate: rate, out: out, spans: make(map[spanKey]*span)}
+	for err == nil {
+		var p packet
+		if p, err = c.next(); err == nil {
+			err = set.packet(&p)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	if set.refused.count > 0 {
+		err = errors.Join(err, fmt.Errorf("its spans have more than %d timeslots, so TDMoE frames were left out: %v; "+
+			"filter the capture by MAC address", maxTimeslots, set.refused))
+	}
+	return set.notes(c.count), err
+}
+
+func (s *spanSet) packet(p *packet) error {
+	if p.link != layers.LinkTypeEthernet {
+		s.otherLinks++
+		return nil
+	}
+	if len(p.data) < ethernetHeader || binary.BigEndian.Uint16(p.data[12:]) != tdmoe.EtherType {
+		return nil
+	}
+	s.tdmoe++
+	var err error
+	// What follows the frames is padding, or an Ethernet FCS that the card kept.
+	if s.frames, _, err = tdmoe.Parse(s.frames[:0], p.data[ethernetHeader:]); err != nil {
+		s.damaged.add(p)
+	}
+	for _, f := range s.frames {
+		if err := s.frame(p, f); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *spanSet) frame(p *packet, f tdmoe.Frame) (err error) {
+	key := spanKey{
+		dst: [6]byte(p.data), src: [6]byte(p.data[6:]),
+		subaddress: f.Subaddress, multi: f.Multi, timeslots: len(f.Samples) / samples,
+	}
+	sp := s.spans[key]
+	switch {
+	case sp == nil && s.timeslots+key.timeslots > maxTimeslots:
+		s.refused.add(p)
+		return nil
+	case sp == nil:
+		if sp, err = newSpan(key, s.rate); err != nil {
+			return err
+		}
+		s.spans[key] = sp
+		s.timeslots += key.timeslots
+	case f.Counter == sp.counter:
+		s.repeated.add(p) // as a mirror port, or a capture on two interfaces, shows it
+		return nil
+	case f.Counter != sp.counter+1:
+		s.gaps.add(p)
+	}
+	sp.counter = f.Counter
+
+	at := place{span: sp, packet: p.number, time: p.time}
+	for i, d := range sp.decoders {
+		at.timeslot = i + 1
+		s.out.scan(d, f.Samples[i*samples:][:samples], &at)
+	}
+	return nil
+}
+
+func newSpan(key spanKey, rate hdlc.Rate) (sp *span, err error) {
+	src, dst, format := net.HardwareAddr(key.src[:]), net.HardwareAddr(key.dst[:]), "eth"
+	if key.multi {
+		format = "ethmf"
+	}
+	sp = &span{
+		text:     fmt.Sprintf("%v > %v %s span %d", src, dst, format, key.subaddress),
+		json:     fmt.Sprintf(`"src":"%v","dst":"%v","format":"%s","span":%d`, src, dst, format, key.subaddress),
+		decoders: make([]*hdlc.Decoder, key.timeslots),
+	}
+	for i := range sp.decoders {
+		if sp.decoders[i], err = newDecoder(rate); err != nil {
+			return nil, err
+		}
+	}
+	return sp, nil
+}
+
+func (s *spanSet) notes(packets int64) (notes []string) {
+	if s.tdmoe == 0 {
+		notes = append(notes, fmt.Sprintf("no TDMoE (untagged, ethertype %#x) in its %d packets", tdmoe.EtherType, packets))
+	}
+	if s.otherLinks > 0 {
+		notes = append(notes, fmt.Sprintf("%d packets were not captured as Ethernet, and were skipped", s.otherLinks))
+	}
+	for _, kind := range []struct {
+		what string
+		seen incidents
+	}{
+		{"TDMoE packets that are damaged, or cut by the snapshot length", s.damaged},
+		{"TDMoE frames that came twice, and were read once", s.repeated},
+		{"jumps in a TDMoE counter, where frames are missing or out of order", s.gaps},
+	} {
+		if kind.seen.count > 0 {
+			notes = append(notes, fmt.Sprintf("%s: %v", kind.what, kind.seen))
+		}
+	}
+	return notes
+}
