@@ -36,6 +36,9 @@ type Decoder struct {
 	_        [32]byte // to three cache lines, which the allocator then aligns
 }
 
+// overrun is how far past the limit, in bytes, bits may be stored before it is noticed.
+const overrun = 32
+
 // An instant is a count of channel bits since the decoder was made.
 type instant int64
 
@@ -49,7 +52,7 @@ func NewDecoder(c Config) (*Decoder, error) {
 	return &Decoder{
 		width:    c.Rate.width(),
 		hunting:  true,
-		buf:      make([]byte, (limit/64+2)*8), // bits are stored two words at a time
+		buf:      make([]byte, limit/8+overrun),
 		limit:    uint32(limit),
 		minFrame: c.MinFrame,
 	}, nil
@@ -95,7 +98,8 @@ func (d *Decoder) Rest() int {
 	return int((d.fed - d.eventAt) / 7)
 }
 
-func (d *Decoder) next() Event {
+// scan is Next for any state and any piece.
+func (d *Decoder) scan() Event {
 	for {
 		switch {
 		case d.period != 0:
@@ -105,7 +109,9 @@ func (d *Decoder) next() Event {
 		case d.hunting:
 			d.hunt()
 		case !d.afterSix():
-			d.unstuff()
+			if !d.unstuffFast() {
+				d.unstuffWords()
+			}
 			if d.n == d.limit {
 				d.hunting = true
 				return d.fault(Long)
@@ -196,10 +202,7 @@ func (d *Decoder) unstuffWords() {
 			k = min(k, uint(bits.TrailingZeros64(sixth))+1)
 		}
 		zeros := five &^ w & low(k)
-		data := squeeze(w, zeros)
-		at := d.buf[n/64*8:][:16]
-		binary.LittleEndian.PutUint64(at, binary.LittleEndian.Uint64(at)&below(n)|data<<(n&63))
-		binary.LittleEndian.PutUint64(at[8:], spill(data, n))
+		deposit(d.buf, n, squeeze(w, zeros))
 		d.n = uint32(n + k - uint(bits.OnesCount64(zeros)))
 		if d.take(k); d.afterSix() {
 			return

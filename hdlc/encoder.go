@@ -12,12 +12,13 @@ import (
 // queues until Pending reaches the size of a piece is never refused if its
 // pieces are no larger than that.
 type Encoder struct {
-	queue      []uint64 // channel bits; those before head and from tail on are rubbish
+	// The queue and the pattern are in line order, the earliest bit highest,
+	// so that Drain has only to copy. Bits outside head to tail are rubbish.
+	queue      []byte
 	head, tail uint32
 	perBit     uint32 // 2^32/width, rounded up
 	width      uint8  // channel bits in a byte
 	period     uint8  // bits in one copy in pattern
-	paired     bool   // pattern holds two copies
 	key        uint64 // the frame in pattern
 	pattern    [2]uint64
 
@@ -34,10 +35,10 @@ func NewEncoder(c Config) (*Encoder, error) {
 		return nil, err
 	}
 	width := c.Rate.width()
-	// Every fifth bit may need a zero, and stores run up to three words ahead.
-	reserve := (c.MaxFrame+fcsOctets)*8*6/5 + 8 + 3*64
+	// Every fifth bit may need a zero, and stores run up to a vector ahead.
+	reserve := (c.MaxFrame+fcsOctets)*8*6/5 + 8 + 256
 	e := &Encoder{
-		queue:    make([]uint64, (c.Backlog*int(width)+reserve)/64+2),
+		queue:    make([]byte, ((c.Backlog*int(width)+reserve)/64+2)*8),
 		tail:     8,
 		perBit:   uint32((1<<32 + uint64(width) - 1) / uint64(width)),
 		width:    width,
@@ -70,10 +71,25 @@ func (e *Encoder) Append(frame []byte) bool {
 // it differs from that of the call before.
 func (e *Encoder) Repeat(frame []byte, octets int) int {
 	octets = min(octets, e.backlog)
-	if e.Pending() >= octets {
+	queued, want := uint(e.tail-e.head), octets*int(e.width)
+	switch {
+	case int(queued) >= want:
 		return 0
+	case want > 64 || len(frame) > maxRepeated || shortKey(frame) != e.key:
+		return e.repeatMany(frame, octets)
 	}
-	copies := 0
+	// This is makeRoom and putPatterns, for the one step that a word needs.
+	first, second := e.pattern[0], e.pattern[1]
+	kept, q := e.peek(uint(e.head))&leading(queued), e.queue[:24]
+	binary.BigEndian.PutUint64(q, kept|first>>(queued&63))
+	binary.BigEndian.PutUint64(q[8:], overhang(first, queued)|second>>(queued&63))
+	binary.BigEndian.PutUint64(q[16:], overhang(second, queued))
+	n := 1 + oneIf(queued+uint(e.period) < uint(want))
+	e.head, e.tail = 0, uint32(queued+n*uint(e.period))
+	return int(n)
+}
+
+func (e *Encoder) repeatMany(frame []byte, octets int) (copies int) {
 	if len(frame) > maxRepeated {
 		for e.Pending() < octets && e.Append(frame) {
 			copies++
@@ -86,22 +102,33 @@ func (e *Encoder) Repeat(frame []byte, octets int) int {
 		}
 		e.key, copies = key, 1
 	}
-	period, want := uint(e.period), uint(octets)*uint(e.width)
-	for queued := uint(e.tail - e.head); queued < want; {
-		e.makeRoom()
+	want := uint(octets) * uint(e.width)
+	if uint(e.tail-e.head) >= want {
+		return copies
+	}
+	e.makeRoom()
+	if int(uint(e.head)+want)+3*64 > 8*len(e.queue) {
+		e.compact()
+	}
+	return copies + e.putPatterns(uint(e.head)+want)
+}
+
+// putPatterns queues copies until tail reaches end, and returns how many.
+func (e *Encoder) putPatterns(end uint) int {
+	first, second := e.pattern[0], e.pattern[1]
+	at, period, paired, copies := uint(e.tail), uint(e.period), oneIf(e.period < 64), uint(0)
+	for at < end {
 		// Both copies are always stored, which saves a branch that no
 		// predictor could learn across thousands of lines.
-		at, first, second := uint(e.tail), e.pattern[0], e.pattern[1]
-		q := e.queue[at/64:][:3]
-		q[0] = q[0]&below(at) | first<<(at&63)
-		q[1] = spill(first, at) | second<<(at&63)
-		q[2] = spill(second, at)
-		n := 1 + oneIf(e.paired)&oneIf(queued+period < want)
-		e.tail += uint32(n * period)
-		queued += n * period
-		copies += int(n)
+		q := e.queue[at/64*8:][:24]
+		binary.BigEndian.PutUint64(q, binary.BigEndian.Uint64(q)&leading(at)|first>>(at&63))
+		binary.BigEndian.PutUint64(q[8:], overhang(first, at)|second>>(at&63))
+		binary.BigEndian.PutUint64(q[16:], overhang(second, at))
+		n := 1 + paired&oneIf(at+period < end)
+		at, copies = at+n*period, copies+n
 	}
-	return copies
+	e.tail = uint32(at)
+	return int(copies)
 }
 
 // shortKey packs a frame of up to 5 octets and its length into a word other than 0.
@@ -112,18 +139,18 @@ func shortKey(frame []byte) uint64 {
 	return uint64(len(frame)+1)<<56 | littleEndian(frame)
 }
 
-// learn appends a short frame, and keeps the bits that it made as the pattern.
+// learn appends a short frame, and keeps the bits that it made as the pattern:
+// twice over if they are fewer than a word.
 func (e *Encoder) learn(frame []byte) bool {
 	before := e.tail - e.head
 	if !e.Append(frame) {
 		return false
 	}
 	start := uint(e.head + before)
-	period := uint(e.tail) - start
-	first := e.peek(start)
-	if e.period, e.paired = uint8(period), period < 64; e.paired {
-		first &= below(period)
-		e.pattern = [2]uint64{first | first<<(period&63), spill(first, period)}
+	period, first := uint(e.tail)-start, e.peek(start)
+	if e.period = uint8(period); period < 64 {
+		first &= leading(period)
+		e.pattern = [2]uint64{first | first>>period, overhang(first, period)}
 	} else {
 		e.pattern = [2]uint64{first, e.peek(start + 64)}
 	}
@@ -132,109 +159,78 @@ func (e *Encoder) learn(frame []byte) bool {
 
 // Drain fills all of line: with what is queued, and then with flags.
 func (e *Encoder) Drain(line []byte) {
-	if len(line) >= 32 {
-		line = e.drainVectors(line)
+	if len(line) == 8 && e.width == 8 && e.tail-e.head >= 64 {
+		*(*[8]byte)(line) = [8]byte(e.queue[e.head/8:])
+		e.head += 64
+		return
 	}
-	step := 8 * uint32(e.width)
-	for ; len(line) >= 8; line = line[8:] {
-		if e.tail-e.head < step {
-			e.pad(step)
+	e.drain(line)
+}
+
+func (e *Encoder) drain(line []byte) {
+	if e.width == 8 && e.tail-e.head >= 64 {
+		n := copy(line, e.queue[e.head/8:e.tail/8])
+		e.head += 8 * uint32(n)
+		line = line[n:]
+	}
+	for len(line) >= 8 {
+		queued := e.tail - e.head
+		if queued < 8 {
+			// Only the end of a flag is left, as it will be after each word of flags.
+			for w := e.lineBytes(bits.RotateLeft64(flags, -int(queued))); len(line) >= 8; line = line[8:] {
+				binary.BigEndian.PutUint64(line, w)
+			}
+			break
 		}
-		binary.LittleEndian.PutUint64(line, e.lineBytes(e.peek(uint(e.head))))
-		e.head += step
+		binary.BigEndian.PutUint64(line, e.lineBytes(e.pop(8*uint32(e.width))))
+		line = line[8:]
 	}
 	if len(line) > 0 {
-		step = uint32(len(line)) * uint32(e.width)
-		if e.tail-e.head < step {
-			e.pad(step)
-		}
 		var last [8]byte
-		binary.LittleEndian.PutUint64(last[:], e.lineBytes(e.peek(uint(e.head))))
+		binary.BigEndian.PutUint64(last[:], e.lineBytes(e.pop(uint32(len(line))*uint32(e.width))))
 		copy(line, last[:])
-		e.head += step
 	}
 }
 
-// lineBytes turns the first bits of w into 8 timeslot bytes.
+// lineBytes turns the leading bits of w into 8 timeslot bytes.
 func (e *Encoder) lineBytes(w uint64) uint64 {
 	if e.width == 7 {
-		w = spread7(w)
+		return spread7(w)
 	}
-	return mirror(w)
+	return w
 }
 
-// pad adds flags until want bits, at most 64, are queued.
-func (e *Encoder) pad(want uint32) {
-	e.rewind()
-	e.put(flags, uint(want-e.tail+7)&^7)
+// pop takes n bits, at most 64, adding flags if too few are queued. They lead the result.
+func (e *Encoder) pop(n uint32) uint64 {
+	w, queued := e.peek(uint(e.head)), e.tail-e.head
+	if queued >= n {
+		e.head += n
+		return w
+	}
+	unsent := (queued - n) % 8 // of the last flag
+	e.queue[0], e.head, e.tail = flag<<(8-unsent), 0, unsent
+	return w&leading(uint(queued)) | flags>>(queued&63)
 }
 
 // peek returns 64 bits of the queue.
 func (e *Encoder) peek(at uint) uint64 {
-	q := e.queue[at/64:][:2]
-	return q[0]>>(at&63) | q[1]<<1<<(^at&63)
-}
-
-// put queues the low n bits of w.
-func (e *Encoder) put(w uint64, n uint) {
-	at := uint(e.tail)
-	q := e.queue[at/64:][:2]
-	q[0] = q[0]&below(at) | w<<(at&63)
-	q[1] = spill(w, at)
-	e.tail += uint32(n)
-}
-
-// rewind moves a queue of under 64 bits to the front. A line served a word at a
-// time thus stays in one cache line of the queue between its messages.
-func (e *Encoder) rewind() {
-	e.queue[0] = e.peek(uint(e.head))
-	e.head, e.tail = 0, e.tail-e.head
+	q := e.queue[at/64*8:][:16]
+	return binary.BigEndian.Uint64(q)<<(at&63) | spill(binary.BigEndian.Uint64(q[8:]), at)
 }
 
 // makeRoom ensures that the longest frame fits after tail.
 func (e *Encoder) makeRoom() {
 	if e.tail-e.head < 64 {
-		e.rewind()
-	} else if int(e.tail+e.reserve) > 64*len(e.queue) {
-		copy(e.queue, e.queue[e.head/64:e.tail/64+1])
-		e.head, e.tail = e.head%64, e.tail-e.head&^63
+		// Rewinding keeps a line that is served a word at a time in one
+		// cache line of the queue between its messages.
+		binary.BigEndian.PutUint64(e.queue, e.peek(uint(e.head)))
+		e.head, e.tail = 0, e.tail-e.head
+	} else if int(e.tail+e.reserve) > 8*len(e.queue) {
+		e.compact()
 	}
 }
 
-// stuffWords queues frame and fcs with a zero after every five ones (Q.703
-// §3.2), and a flag. It takes 48 bits a step, which grow to at most 58.
-func (e *Encoder) stuffWords(frame []byte, fcs uint16) {
-	var carry uint64 // the ones since the last zero, sent or inserted, in the top of 4 bits
-	for ; len(frame) >= 8; frame = frame[6:] {
-		carry = e.stuffWord(binary.LittleEndian.Uint64(frame), 48, carry)
-	}
-	w, n := littleEndian(frame), 8*uint(len(frame))
-	if n > 32 {
-		carry = e.stuffWord(w, 32, carry)
-		w, n = w>>32, n-32
-	}
-	e.stuffWord(w|uint64(fcs)<<n, n+16, carry)
-	e.put(flag, 8)
-}
-
-// stuffWord queues the low n bits of w, and returns the next carry.
-func (e *Encoder) stuffWord(w uint64, n uint, carry uint64) uint64 {
-	w &= below(n)
-	fifth := fifthOnes(w<<4|carry) >> 4
-	marks := fifth &^ (fifth << 1)
-	for more := marks << 5 & fifth; more != 0; more = more << 5 & fifth {
-		marks |= more
-	}
-	// Ones up to a mark do not count again.
-	carry = (w &^ marks) >> ((n - 4) & 63)
-	n += uint(bits.OnesCount64(marks))
-	for {
-		w, marks = widenFirst(w, marks)
-		w, marks = widenFirst(w, marks)
-		if w, marks = widenFirst(w, marks); marks == 0 {
-			break
-		}
-	}
-	e.put(w, n)
-	return carry
+func (e *Encoder) compact() {
+	copy(e.queue, e.queue[e.head/8:e.tail/8+1])
+	e.head, e.tail = e.head%8, e.tail-e.head&^7
 }

@@ -11,7 +11,8 @@ import (
 // Which kernels this CPU runs well. GODEBUG=cpu.avx2=off turns them all off.
 var (
 	useVectors = cpu.X86.HasAVX2 && cpu.X86.HasPCLMULQDQ
-	usePEXT    = useVectors && cpu.X86.HasBMI1 && cpu.X86.HasBMI2 && cpu.X86.HasPOPCNT && !slowPEXT(identify())
+	usePEXT    = useVectors && cpu.X86.HasBMI1 && cpu.X86.HasBMI2 && cpu.X86.HasPOPCNT &&
+		cpu.X86.HasLZCNT && !slowPEXT(identify())
 )
 
 // identify returns the first four letters of the CPU's vendor, and its signature.
@@ -54,11 +55,11 @@ func barrett() (quotient uint64) {
 // crcFold is crcTables for 16 bytes or more.
 //
 //go:noescape
-func crcFold(p []byte) uint16
+func crcFold(p []byte, by *[4]uint64) uint16
 
 func crc(p []byte) uint16 {
 	if useVectors && len(p) >= 16 {
-		return crcFold(p)
+		return crcFold(p, &foldBy)
 	}
 	return crcTables(p)
 }
@@ -69,10 +70,25 @@ func crc(p []byte) uint16 {
 //go:noescape
 func unstuffPEXT(d *Decoder) (done bool)
 
-func (d *Decoder) unstuff() {
-	if !usePEXT || !unstuffPEXT(d) {
-		d.unstuffWords()
+func (d *Decoder) unstuffFast() bool { return usePEXT && unstuffPEXT(d) }
+
+// wordPEXT takes a fresh piece of 8 bytes whole, if it only continues a period
+// or a frame, and returns Repeat or None. Otherwise it loads the piece into the
+// word, takes nothing, and returns undecided.
+//
+//go:noescape
+func wordPEXT(d *Decoder) Event
+
+const undecided Event = 0xff
+
+func (d *Decoder) next() Event {
+	if len(d.line) == 8 && d.pos == 0 && usePEXT {
+		if ev := wordPEXT(d); ev != undecided {
+			d.line = nil
+			return ev
+		}
 	}
+	return d.scan()
 }
 
 // stuffPEXT is stuffWords for 4 octets or more.
@@ -86,21 +102,4 @@ func (e *Encoder) stuff(frame []byte, fcs uint16) {
 	} else {
 		e.stuffWords(frame, fcs)
 	}
-}
-
-// mirrorVectors fills line, of 32 bytes or more, with the queue's bytes from
-// offset on, each reversed.
-//
-//go:noescape
-func mirrorVectors(line []byte, queue []uint64, offset int)
-
-// drainVectors drains what it can into line, and returns the part still to fill.
-func (e *Encoder) drainVectors(line []byte) []byte {
-	n := min(len(line), e.Pending())
-	if !useVectors || e.width != 8 || n < 32 {
-		return line
-	}
-	mirrorVectors(line[:n], e.queue, int(e.head/8))
-	e.head += 8 * uint32(n)
-	return line[n:]
 }

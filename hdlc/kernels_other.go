@@ -4,8 +4,8 @@ package hdlc
 
 func crc(p []byte) uint16 { return crcTables(p) }
 
-func (d *Decoder) unstuff() { d.unstuffWords() }
+func (d *Decoder) next() Event { return d.scan() }
+
+func (*Decoder) unstuffFast() bool { return false }
 
 func (e *Encoder) stuff(frame []byte, fcs uint16) { e.stuffWords(frame, fcs) }
-
-func (*Encoder) drainVectors(line []byte) []byte { return line }

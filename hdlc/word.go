@@ -1,9 +1,13 @@
 package hdlc
 
-import "math/bits"
+import (
+	"encoding/binary"
+	"math/bits"
+)
 
-// Throughout the package a word holds channel bits with the earliest in bit 0,
-// so that a frame's octets are the word's bytes in little-endian order.
+// In word order the earliest channel bit is bit 0, so that a frame's octets are
+// the word's bytes, little-endian. In line order it is the highest. Words are in
+// word order unless it is said otherwise.
 
 const (
 	flag  = 0x7e
@@ -20,11 +24,11 @@ func pack7(w uint64) uint64 {
 	return w&0x000000000fffffff | w&0x0fffffff00000000>>4
 }
 
-// spread7 undoes pack7, with a one as the eighth bit of each byte.
+// spread7 puts a one after every 7 of the leading 56 bits of w, in line order.
 func spread7(w uint64) uint64 {
-	w = w&0x000000000fffffff | w<<4&0x0fffffff00000000
-	w = w&0x00003fff00003fff | w<<2&0x3fff00003fff0000
-	return w&0x007f007f007f007f | w<<1&0x7f007f007f007f00 | 0x8080808080808080
+	w = w&0xfffffff000000000 | w>>4&0x00000000fffffff0
+	w = w&0xfffc0000fffc0000 | w>>2&0x0000fffc0000fffc
+	return w&0xfe00fe00fe00fe00 | w>>1&0x00fe00fe00fe00fe | 0x0101010101010101
 }
 
 // low returns a mask of n bits, for n from 1 to 64.
@@ -35,6 +39,19 @@ func below(n uint) uint64 { return 1<<(n&63) - 1 }
 
 // spill returns the bits that w<<(n%64) loses.
 func spill(w uint64, n uint) uint64 { return w >> 1 >> (^n & 63) }
+
+// leading returns a mask of the top n%64 bits.
+func leading(n uint) uint64 { return ^(^uint64(0) >> (n & 63)) }
+
+// overhang returns the bits that w>>(n%64) loses, at the top.
+func overhang(w uint64, n uint) uint64 { return w << 1 << (^n & 63) }
+
+// deposit writes w into p from bit at on, and clears the rest of the next word.
+func deposit(p []byte, at uint, w uint64) {
+	p = p[at/64*8:][:16]
+	binary.LittleEndian.PutUint64(p, binary.LittleEndian.Uint64(p)&below(at)|w<<(at&63))
+	binary.LittleEndian.PutUint64(p[8:], spill(w, at))
+}
 
 // shiftIn moves the low n bits of w, 1 to 64 of them, into the top of past.
 func shiftIn(past, w uint64, n uint) uint64 { return past>>1>>((n-1)&63) | w<<(-n&63) }

@@ -114,11 +114,12 @@ func (r *recording) encode(e *hdlc.Encoder, line []byte, piece int) {
 			// The last few go singly, so that Repeat cannot send too many.
 			if r.repeated && len(frames) > len(room) {
 				frames = frames[e.Repeat(frames[0], len(room)):]
-			} else if e.Append(frames[0]) {
-				frames = frames[1:]
-			} else {
+				continue
+			}
+			if !e.Append(frames[0]) {
 				return
 			}
+			frames = frames[1:]
 		}
 		e.Drain(room)
 		line = line[len(room):]
