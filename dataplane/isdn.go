@@ -127,7 +127,7 @@ func (d *isdn) execute(now time.Duration, command port.Record) bool {
 			return false
 		}
 		d.up = false
-		if d.lapd.Release(now, command.DLCI, command.Arg == port.On) == nil {
+		if d.lapd.Release(now, command.DLCI, command.IsOn()) == nil {
 			d.link.discardWaiting()
 			return true
 		}

@@ -62,6 +62,16 @@ func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
 	return nil
 }
 
+// CheckCPU reports whether a worker could be pinned to a CPU.
+func CheckCPU(cpu int) error {
+	result := make(chan error)
+	go func() {
+		runtime.LockOSThread() // for good, as in Run
+		result <- pin(cpu)
+	}()
+	return <-result
+}
+
 func pin(cpu int) error {
 	if cpu == AnyCPU {
 		return nil
@@ -75,31 +85,34 @@ func pin(cpu int) error {
 }
 
 // waiter sleeps until a device or the bell needs the worker. It polls an epoll
-// descriptor rather than calling epoll_wait, whose time-out is in whole milliseconds.
+// descriptor rather than waiting in epoll_wait, whose time-out is in whole milliseconds.
 type waiter struct {
 	*Worker
 	epoll   int
 	watched bool // some device has a descriptor
-	fds     [2]unix.PollFd
+	fds     [1]unix.PollFd
 	timeout unix.Timespec
 	events  [64]unix.EpollEvent
 }
+
+// theBell stands in an epoll event where a device's index would.
+const theBell = -1
 
 func newWaiter(w *Worker) (*waiter, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
-	wait := &waiter{Worker: w, epoll: epoll}
-	wait.fds = [2]unix.PollFd{{Fd: int32(w.bell.FD()), Events: unix.POLLIN}, {Fd: int32(epoll), Events: unix.POLLIN}}
+	wait := &waiter{Worker: w, epoll: epoll, fds: [1]unix.PollFd{{Fd: int32(epoll), Events: unix.POLLIN}}}
+	err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, w.bell.FD(), &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: theBell})
 	for i, d := range w.devices {
-		if d.FD() < 0 {
-			continue
+		if d.FD() >= 0 && err == nil {
+			wait.watched = true
+			err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, d.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)})
 		}
-		wait.watched = true
-		if err := unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, d.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)}); err != nil {
-			return nil, errors.Join(err, unix.Close(epoll))
-		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(epoll))
 	}
 	return wait, nil
 }
@@ -108,27 +121,28 @@ func newWaiter(w *Worker) (*waiter, error) {
 func (w *waiter) upTo(d time.Duration) error {
 	armed := d > doze || d > 0 && w.watched
 	if d == 0 || armed && !w.bell.Arm() {
+		if !w.watched {
+			return nil
+		}
 		return w.collect()
 	}
 	w.timeout = unix.NsecToTimespec(int64(min(d, time.Hour)))
-	w.fds[0].Revents, w.fds[1].Revents = 0, 0
-	_, err := unix.Ppoll(w.fds[:], &w.timeout, nil)
-	if rang := w.fds[0].Revents != 0; armed || rang {
-		w.bell.Disarm(rang)
+	n, err := unix.Ppoll(w.fds[:], &w.timeout, nil)
+	if armed {
+		w.bell.Disarm()
 	}
-	if w.fds[1].Revents != 0 {
+	if n > 0 {
 		return w.collect()
 	}
 	return unlessInterrupted(err)
 }
 
 func (w *waiter) collect() error {
-	if !w.watched {
-		return nil
-	}
 	n, err := unix.EpollWait(w.epoll, w.events[:], 0)
 	for _, e := range w.events[:max(n, 0)] {
-		w.devices[e.Fd].due = 0
+		if e.Fd != theBell {
+			w.devices[e.Fd].due = 0
+		}
 	}
 	return unlessInterrupted(err)
 }

@@ -125,7 +125,7 @@ func (s *ss7) release() {
 }
 
 func (s *ss7) execute(now time.Duration, command port.Record) bool {
-	on, done := command.Arg == port.On, true
+	on, done := command.IsOn(), true
 	switch command.Kind {
 	case port.Establish:
 		s.establish(now)

@@ -55,7 +55,7 @@ func (l *link) announce(event port.Record) {
 	if l.missed[1].Kind == port.ReleaseIndication {
 		l.missed[0] = l.missed[1]
 	}
-	l.missed[1], l.watchAt = port.Record{Kind: event.Kind, Arg: event.Arg, DLCI: event.DLCI}, 0
+	l.missed[1], l.watchAt = event, 0
 }
 
 func (l *link) canAnswer() bool {
@@ -68,8 +68,7 @@ func (l *link) answer(command port.Record, done bool) {
 	if !done {
 		kind = port.Refused
 	}
-	payload := append(l.worker.scratch[:0], byte(command.Kind), command.Arg)
-	l.announce(port.Record{Kind: kind, DLCI: command.DLCI, Payload: payload})
+	l.announce(port.Record{Kind: kind, Arg: command.Arg, DLCI: command.DLCI})
 }
 
 func (l *link) publishUpward(now time.Duration) {

@@ -11,7 +11,7 @@ import (
 // Bell tells a consumer which links have something for it, and wakes it if it
 // sleeps. While the consumer is awake, ringing costs no system call.
 //
-// The consumer calls Arm, waits for FD to be readable if that succeeded, and then calls Disarm.
+// The consumer calls Arm, waits on FD if that succeeded, and then calls Disarm.
 type Bell struct {
 	armed *index
 	links []atomic.Uint64
@@ -29,10 +29,10 @@ func (b *Bell) Wake() {
 	}
 }
 
-// Interrupt makes FD readable, whether or not the bell is armed.
+// Interrupt ends the wait on FD, whether or not the bell is armed.
 func (b *Bell) Interrupt() {
 	one := [8]byte{1}
-	_, _ = unix.Write(b.fd, one[:]) // fails only if the counter is full, and so readable
+	_, _ = unix.Write(b.fd, one[:]) // the counter cannot fill in centuries
 }
 
 // Take appends the marked links to dst, and clears their marks. The other
@@ -71,14 +71,9 @@ func (b *Bell) marked() bool {
 	return false
 }
 
-// Disarm ends the wait. With readable it also empties FD.
-func (b *Bell) Disarm(readable bool) {
-	b.armed.Store(0)
-	if readable {
-		var count [8]byte
-		_, _ = unix.Read(b.fd, count[:]) // fails only if it is empty already
-	}
-}
+// Disarm ends the wait.
+func (b *Bell) Disarm() { b.armed.Store(0) }
 
-// FD is the descriptor to wait on.
+// FD is the descriptor to wait on, with edge-triggered epoll. It is never read,
+// which saves a system call for each wake-up.
 func (b *Bell) FD() int { return b.fd }

@@ -28,6 +28,9 @@ type Layout struct {
 	Links []int
 }
 
+// Files is how many files a port of this layout has.
+func (l Layout) Files() int { return 2 + l.Workers }
+
 type header struct {
 	signature    atomic.Uint64
 	dataplanePID atomic.Int32
@@ -78,7 +81,8 @@ func createFiles(layout Layout) ([]*os.File, error) {
 		return files, err
 	}
 	for range 1 + layout.Workers {
-		fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+		// It stays blocking: os.NewFile would give any other to the runtime's poller, which every ring would then wake.
+		fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 		if err != nil {
 			return files, err
 		}
@@ -101,8 +105,8 @@ func Open(layout Layout, files []*os.File) (*Port, error) {
 }
 
 func attach(layout Layout, files []*os.File) (*Port, error) {
-	if len(files) != 2+layout.Workers {
-		return nil, fmt.Errorf("a port of %d workers has %d files, not %d", layout.Workers, 2+layout.Workers, len(files))
+	if len(files) != layout.Files() {
+		return nil, fmt.Errorf("a port of %d workers has %d files, not %d", layout.Workers, layout.Files(), len(files))
 	}
 	for link, worker := range layout.Links {
 		if worker < 0 || worker >= layout.Workers {

@@ -27,7 +27,8 @@ const (
 	UnitData      // the information field of a UI frame
 )
 
-// Commands to a link. Those with a switch take [On] or [Off] as Arg.
+// Commands to a link. Those with a switch take [On] or [Off] in the lowest bit of
+// Arg. Its other bits are the control plane's own.
 const (
 	Establish Kind = iota + 0x10
 	Release        // switch: on a D channel, answer SABME with DM afterwards
@@ -47,7 +48,7 @@ const (
 	ReleaseIndication // Arg is an mtp2.Cause, a lapd.Cause, or Restarted
 	RemoteOutage      // switch
 	LocalOutage       // switch: an outage that no Outage command asked for
-	Done              // a command from Outage on was carried out; the payload is its Kind and Arg
+	Done              // a command from Outage on was carried out; Arg is the command's
 	Refused           // as Done, for one that does not apply in the link's state
 )
 
@@ -66,6 +67,9 @@ func Switch(on bool) uint8 {
 	}
 	return Off
 }
+
+// IsOn reads the switch of a command or an event.
+func (r Record) IsOn() bool { return r.Arg&On != 0 }
 
 // Mark returns where the Down ring's head stood when a command was given. The
 // PDUs before it are older than the command, and those after it are younger.

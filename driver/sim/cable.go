@@ -44,7 +44,9 @@ type pair struct {
 // New returns the two ends of a line. Each may belong to another goroutine.
 func New(cfg Config) (near, far *End) {
 	cable := new([2]pair)
-	return newEnd(cfg, &cable[0], &cable[1]), newEnd(cfg, &cable[1], &cable[0])
+	near = newEnd(cfg, &cable[0], &cable[1])
+	cfg.Seed = ^cfg.Seed
+	return near, newEnd(cfg, &cable[1], &cable[0])
 }
 
 // Loopback returns an end that receives what it sends.
