@@ -1,0 +1,73 @@
+package transport
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// listener accepts the associations of a kernel socket.
+type listener struct {
+	slot
+	hub     *Hub
+	fd      int
+	options Options
+	handler Handler
+}
+
+// Serve accepts associations on the sockets of [Open], which stay the caller's.
+func (h *Hub) Serve(o Options, sockets []*os.File, handler Handler) error {
+	for _, f := range sockets {
+		fd, err := duplicate(f)
+		if err != nil {
+			return err
+		}
+		l := &listener{hub: h, fd: fd, options: o, handler: handler}
+		l.actor = l
+		if err := h.watch(&l.slot, fd, unix.EPOLLIN|unix.EPOLLET); err != nil {
+			return errors.Join(err, unix.Close(fd))
+		}
+	}
+	return nil
+}
+
+func duplicate(f *os.File) (int, error) {
+	fd, err := unix.FcntlInt(f.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return -1, err
+	}
+	if err := unix.SetNonblock(fd, true); err != nil {
+		return -1, errors.Join(err, unix.Close(fd))
+	}
+	return fd, nil
+}
+
+func (l *listener) ready(uint32) { l.hub.touch(&l.slot) }
+
+// flush accepts a batch, so that a flood of callers cannot starve the associations that are up.
+func (l *listener) flush() time.Duration {
+	for range 64 {
+		fd, peer, err := unix.Accept4(l.fd, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
+		switch {
+		case errors.Is(err, unix.EAGAIN):
+			return Never
+		case errors.Is(err, unix.ECONNABORTED), errors.Is(err, unix.EINTR):
+		case err != nil: // out of descriptors or memory: callers wait in the backlog
+			return l.hub.now + 100*time.Millisecond
+		default:
+			if c, err := l.hub.newSocket(fd, l.options, addrPort(peer)); err == nil {
+				c.begin(l.handler)
+			}
+		}
+	}
+	return l.hub.now
+}
+
+func (l *listener) retire() { l.shut() }
+
+func (l *listener) shut() {
+	l.gone = true
+	l.hub.unwatch(l.fd)
+}

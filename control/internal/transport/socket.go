@@ -1,0 +1,259 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// codec is what differs between TCP and SCTP on a kernel socket.
+type codec interface {
+	// start is called when the association is up.
+	start(fd int) (streams int, err error)
+	// read takes in a batch. It reports whether the socket may hold more.
+	read(fd int) (more bool, err error)
+	// peek returns the next whole message of those read, and skip passes it.
+	peek() (stream uint16, message []byte, ok bool)
+	skip() error
+
+	queue(stream uint16, message []byte) Mark
+	// write sends what it can, and backlog is what is left, in bytes.
+	write(fd int) error
+	backlog() int
+	// confirmed also reports whether anything written is still to be confirmed.
+	confirmed(fd int) (mark Mark, waiting bool)
+}
+
+// confirmCheck is how often the kernel is asked what the peer has acknowledged: it gives no event for that.
+const confirmCheck = 5 * time.Millisecond
+
+// socket is an association on a kernel socket. Its descriptor is edge-triggered.
+type socket struct {
+	slot
+	hub     *Hub
+	fd      int
+	codec   codec
+	remote  netip.AddrPort
+	streams int
+	session Session
+
+	dialled Handler // set until the connection is made
+	failed  func(error)
+
+	readable  bool
+	hungUp    bool // the end of the stream lies behind what is readable
+	stalled   bool // the session did not take a message
+	confirmed Mark
+	cause     error         // set once the association is ending
+	closeBy   time.Duration // the end of a graceful close; 0 for an abort
+	finished  bool          // our half of a graceful close has been sent
+}
+
+func (h *Hub) newSocket(fd int, o Options, remote netip.AddrPort) (*socket, error) {
+	c := &socket{hub: h, fd: fd, remote: remote, codec: &tcpCodec{}}
+	if o.Protocol == SCTP {
+		c.codec = &sctpCodec{ppid: o.PPID}
+	}
+	c.actor = c
+	if err := h.watch(&c.slot, fd, unix.EPOLLIN|unix.EPOLLOUT|unix.EPOLLRDHUP|unix.EPOLLET); err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	return c, nil
+}
+
+// Dial begins an association with a peer that has the given addresses. Later, the hub calls either handler or failed.
+func (h *Hub) Dial(o Options, peer []netip.Addr, port uint16, handler Handler, failed func(error)) error {
+	if len(peer) == 0 {
+		return errors.New("there is no address to dial")
+	}
+	local, connect := o.Addresses, connectSCTP
+	if o.Protocol == TCP {
+		local, peer, connect = local[:min(len(local), 1)], peer[:1], connectTCP
+	}
+	fd, err := bound(o, local, needsIPv6(local) || needsIPv6(peer))
+	if err != nil {
+		return withCure(err)
+	}
+	if err := connect(fd, peer, port); err != nil && !errors.Is(err, unix.EINPROGRESS) {
+		return errors.Join(err, unix.Close(fd))
+	}
+	c, err := h.newSocket(fd, o, netip.AddrPortFrom(peer[0], port))
+	if err != nil {
+		return err
+	}
+	c.dialled, c.failed = handler, failed
+	return nil
+}
+
+func (c *socket) begin(handler Handler) {
+	var err error
+	if c.streams, err = c.codec.start(c.fd); err != nil {
+		c.Abort(err)
+		return
+	}
+	c.failed = nil
+	if c.session = handler(c); c.session == nil {
+		c.Abort(ErrClosed)
+	}
+}
+
+func (c *socket) ready(events uint32) {
+	if handler := c.dialled; handler != nil {
+		c.dialled = nil
+		if errno, _ := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_ERROR); errno != 0 {
+			c.Abort(unix.Errno(errno))
+			return
+		}
+		c.begin(handler)
+	}
+	c.readable = c.readable || events&^unix.EPOLLOUT != 0
+	c.hungUp = c.hungUp || events&(unix.EPOLLRDHUP|unix.EPOLLHUP|unix.EPOLLERR) != 0
+	c.receive()
+	c.hub.touch(&c.slot)
+}
+
+// receive offers the session what was read before, and one batch more.
+func (c *socket) receive() {
+	if !c.offer() || !c.readable {
+		return
+	}
+	more, err := c.codec.read(c.fd)
+	c.readable = more || c.hungUp
+	if err != nil {
+		c.end(err)
+		return
+	}
+	c.offer()
+}
+
+// offer reports whether every whole message is gone, and the association is still open.
+func (c *socket) offer() bool {
+	for c.cause == nil {
+		stream, message, ok := c.codec.peek()
+		if !ok {
+			c.stalled = false
+			return true
+		}
+		// A peer that has gone reads no more answers, and must not hold up its own end.
+		if c.stalled = c.codec.backlog() > pauseLimit && !c.hungUp || !c.session.Receive(stream, message); c.stalled {
+			return false
+		}
+		if err := c.codec.skip(); err != nil {
+			c.end(err)
+		}
+	}
+	return false
+}
+
+func (c *socket) end(cause error) {
+	if errors.Is(cause, ErrPeerClosed) || errors.Is(cause, ErrFraming) {
+		c.closeFor(cause)
+	} else {
+		c.Abort(cause)
+	}
+}
+
+func (c *socket) flush() time.Duration {
+	if c.readable || c.stalled {
+		c.receive()
+	}
+	if c.cause != nil && c.closeBy == 0 {
+		c.finish()
+		return Never
+	}
+	hadRoom, had := c.Room(), c.confirmed
+	// If the peer has gone, what it sent before is still read, and the end of that ends the association.
+	if err := c.codec.write(c.fd); err != nil {
+		if c.readable, c.hungUp = true, true; !errors.Is(err, unix.EPIPE) && !errors.Is(err, unix.ECONNRESET) {
+			c.Abort(err)
+		}
+	}
+	var waiting bool
+	c.confirmed, waiting = c.codec.confirmed(c.fd)
+	if c.cause != nil {
+		return c.closing()
+	}
+	if c.confirmed != had || !hadRoom && c.Room() {
+		c.session.Progress()
+	}
+	switch {
+	case c.stalled:
+		return c.hub.now + retry
+	case c.readable:
+		return c.hub.now
+	case waiting:
+		return c.hub.now + confirmCheck
+	}
+	return Never
+}
+
+// closing sends what is left, then waits for the peer's end. Closing the socket
+// with input unread would reset the connection, and could destroy our last words.
+func (c *socket) closing() time.Duration {
+	if c.codec.backlog() == 0 && !c.finished {
+		c.finished = true
+		_ = unix.Shutdown(c.fd, unix.SHUT_WR) // fails only if the peer has gone
+	}
+	var discard [4096]byte
+	n, err := unix.Read(c.fd, discard[:])
+	if n == 0 && c.finished || err != nil && !errors.Is(err, unix.EAGAIN) || c.hub.now >= c.closeBy {
+		c.finish()
+		return Never
+	}
+	return c.hub.now + retry
+}
+
+func (c *socket) finish() {
+	if c.closeBy == 0 {
+		_ = unix.SetsockoptLinger(c.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}) // RST or ABORT
+	}
+	c.confirmed, _ = c.codec.confirmed(c.fd)
+	c.shut()
+	if c.session != nil {
+		c.session.Closed(c.cause)
+	} else if c.failed != nil {
+		c.failed(fmt.Errorf("connecting to %v: %w", c.remote, c.cause))
+	}
+}
+
+func (c *socket) retire() { c.Close() }
+
+func (c *socket) shut() {
+	c.gone = true
+	c.hub.unwatch(c.fd)
+}
+
+func (c *socket) Room() bool             { return c.cause == nil && c.codec.backlog() < roomLimit }
+func (c *socket) Confirmed() Mark        { return c.confirmed }
+func (c *socket) Streams() int           { return c.streams }
+func (c *socket) Remote() netip.AddrPort { return c.remote }
+func (c *socket) Close()                 { c.closeFor(ErrClosed) }
+
+func (c *socket) Send(stream uint16, message []byte) Mark {
+	if c.codec.backlog() > hardLimit {
+		c.Abort(ErrBacklog)
+	}
+	if c.cause != nil {
+		return unreachable
+	}
+	c.hub.touch(&c.slot)
+	return c.codec.queue(stream, message)
+}
+
+func (c *socket) closeFor(cause error) {
+	if c.cause == nil {
+		c.cause, c.closeBy = cause, c.hub.now+linger
+		c.hub.touch(&c.slot)
+	}
+}
+
+func (c *socket) Abort(cause error) {
+	if c.cause == nil {
+		c.cause = cause
+	}
+	c.closeBy = 0
+	c.hub.touch(&c.slot)
+}

@@ -1,0 +1,138 @@
+package xua
+
+import "strconv"
+
+// Class is a message class.
+type Class uint8
+
+// The classes.
+const (
+	ClassMGMT  Class = 0 // management
+	ClassASPSM Class = 3 // ASP state maintenance
+	ClassASPTM Class = 4 // ASP traffic maintenance
+	ClassQPTM  Class = 5 // IUA's traffic
+	ClassMAUP  Class = 6 // M2UA's traffic
+)
+
+// Kind is a message's class, in the high octet, and its type.
+type Kind uint16
+
+// Class is the kind's class.
+func (k Kind) Class() Class { return Class(k >> 8) }
+
+// Type is the kind's type within its class.
+func (k Kind) Type() uint8 { return uint8(k) }
+
+// The messages that every adaptation layer has.
+const (
+	Error          Kind = 0x0000
+	Notify         Kind = 0x0001
+	ASPUp          Kind = 0x0301
+	ASPDown        Kind = 0x0302
+	Beat           Kind = 0x0303
+	ASPUpAck       Kind = 0x0304
+	ASPDownAck     Kind = 0x0305
+	BeatAck        Kind = 0x0306
+	ASPActive      Kind = 0x0401
+	ASPInactive    Kind = 0x0402
+	ASPActiveAck   Kind = 0x0403
+	ASPInactiveAck Kind = 0x0404
+)
+
+// Tag names a parameter.
+type Tag uint16
+
+// The common parameters.
+const (
+	TagInterfaceID      Tag = 0x01
+	TagInterfaceIDText  Tag = 0x03
+	TagInfoString       Tag = 0x04
+	TagDiagnostic       Tag = 0x07
+	TagInterfaceIDRange Tag = 0x08
+	TagHeartbeatData    Tag = 0x09
+	TagTrafficMode      Tag = 0x0b
+	TagErrorCode        Tag = 0x0c
+	TagStatus           Tag = 0x0d
+	TagASPIdentifier    Tag = 0x11
+	TagCorrelationID    Tag = 0x13
+)
+
+// InterfaceID names a link or a D channel between a gateway and its ASPs.
+type InterfaceID uint32
+
+// TrafficMode is how an AS shares its traffic among its ASPs.
+type TrafficMode uint32
+
+// The traffic modes.
+const (
+	Override  TrafficMode = 1
+	Loadshare TrafficMode = 2
+)
+
+// Status is the content of a Notify: its type in the high half, and its information.
+type Status uint32
+
+// The statuses.
+const (
+	ASInactive         Status = 0x0001_0002
+	ASActive           Status = 0x0001_0003
+	ASPending          Status = 0x0001_0004
+	InsufficientASPs   Status = 0x0002_0001
+	AlternateASPActive Status = 0x0002_0002
+	ASPFailure         Status = 0x0002_0003
+)
+
+// ErrorCode is the code of an Error message. It is an error too, and [errors.Is] matches it.
+type ErrorCode uint32
+
+// The error codes (RFC 3331 §3.3.3.1, RFC 4233 §3.3.3.1). IUA has those up to InvalidASPIdentifier.
+const (
+	InvalidVersion             ErrorCode = 0x01
+	InvalidInterfaceID         ErrorCode = 0x02
+	UnsupportedMessageClass    ErrorCode = 0x03
+	UnsupportedMessageType     ErrorCode = 0x04
+	UnsupportedTrafficMode     ErrorCode = 0x05
+	UnexpectedMessage          ErrorCode = 0x06
+	ProtocolError              ErrorCode = 0x07
+	UnsupportedInterfaceIDType ErrorCode = 0x08
+	InvalidStreamIdentifier    ErrorCode = 0x09
+	UnassignedTEI              ErrorCode = 0x0a
+	UnrecognizedSAPI           ErrorCode = 0x0b
+	InvalidTEISAPICombination  ErrorCode = 0x0c
+	RefusedManagementBlocking  ErrorCode = 0x0d
+	ASPIdentifierRequired      ErrorCode = 0x0e
+	InvalidASPIdentifier       ErrorCode = 0x0f
+	InvalidParameterValue      ErrorCode = 0x11
+	ParameterFieldError        ErrorCode = 0x12
+	UnexpectedParameter        ErrorCode = 0x13
+	MissingParameter           ErrorCode = 0x16
+)
+
+var errorNames = map[ErrorCode]string{
+	InvalidVersion:             "Invalid Version",
+	InvalidInterfaceID:         "Invalid Interface Identifier",
+	UnsupportedMessageClass:    "Unsupported Message Class",
+	UnsupportedMessageType:     "Unsupported Message Type",
+	UnsupportedTrafficMode:     "Unsupported Traffic Handling Mode",
+	UnexpectedMessage:          "Unexpected Message",
+	ProtocolError:              "Protocol Error",
+	UnsupportedInterfaceIDType: "Unsupported Interface Identifier Type",
+	InvalidStreamIdentifier:    "Invalid Stream Identifier",
+	UnassignedTEI:              "Unassigned TEI",
+	UnrecognizedSAPI:           "Unrecognized SAPI",
+	InvalidTEISAPICombination:  "Invalid TEI, SAPI combination",
+	RefusedManagementBlocking:  "Refused - Management Blocking",
+	ASPIdentifierRequired:      "ASP Identifier Required",
+	InvalidASPIdentifier:       "Invalid ASP Identifier",
+	InvalidParameterValue:      "Invalid Parameter Value",
+	ParameterFieldError:        "Parameter Field Error",
+	UnexpectedParameter:        "Unexpected Parameter",
+	MissingParameter:           "Missing Parameter",
+}
+
+func (c ErrorCode) Error() string {
+	if name, known := errorNames[c]; known {
+		return name
+	}
+	return "error code " + strconv.FormatUint(uint64(c), 10)
+}
