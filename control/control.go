@@ -1,0 +1,151 @@
+// Package control is the control plane: it joins the transports, the adaptation
+// layers and the management API to the shared memory, and runs them.
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/backhaul"
+	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/iua"
+	"github.com/spangate/spangate/control/m2ua"
+	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/dataplane/port"
+)
+
+// OpenEndpoint opens an endpoint's sockets. That may need privilege, so it is the supervisor's work.
+func OpenEndpoint(e config.Endpoint) ([]*os.File, error) {
+	sockets, err := transport.Open(options(e))
+	if err != nil {
+		return nil, fmt.Errorf("endpoint %s: %w", e.Name, err)
+	}
+	return sockets, nil
+}
+
+func options(e config.Endpoint) transport.Options {
+	o := transport.Options{Protocol: transport.Protocol(e.Transport), Addresses: e.Addresses, Port: e.Port, PPID: m2ua.PPID}
+	if e.Protocol == config.IUA {
+		o.PPID = iua.PPID
+	}
+	return o
+}
+
+// Setup is what a control plane is made from.
+type Setup struct {
+	Config *config.Config
+	// Port holds the configuration's spans and links, in its order.
+	Port *port.Port
+	// Endpoints holds what [OpenEndpoint] gave for each endpoint. They stay the caller's.
+	Endpoints [][]*os.File
+	// Management is the listener of the management API. Run closes it.
+	Management net.Listener
+	Log        zerolog.Logger
+}
+
+// Plane is a control plane.
+type Plane struct {
+	setup  Setup
+	hub    *transport.Hub
+	relay  *backhaul.Relay
+	bell   *port.Bell
+	rung   []int
+	spans  spanLog
+	asking chan chan manage.Status
+}
+
+// New prepares a control plane. [Plane.Run] must follow.
+func New(s Setup) (*Plane, error) {
+	if len(s.Endpoints) != len(s.Config.Endpoints) {
+		return nil, fmt.Errorf("there are %d endpoints, but sockets for %d", len(s.Config.Endpoints), len(s.Endpoints))
+	}
+	hub, err := transport.NewHub()
+	if err != nil {
+		return nil, err
+	}
+	p := &Plane{setup: s, hub: hub, bell: s.Port.ControlBell(), spans: newSpanLog(s), asking: make(chan chan manage.Status, 1)}
+	p.rung = make([]int, 0, p.bell.Size())
+	p.relay = backhaul.New(s.Config, s.Port, hub.Now, s.Log)
+	err = hub.WakeOn(p.bell.FD())
+	for i, e := range s.Config.Endpoints {
+		err = errors.Join(err, hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(i)))
+	}
+	if err != nil {
+		return nil, errors.Join(err, hub.Close())
+	}
+	return p, nil
+}
+
+// Run serves until ctx ends, and then closes the associations gracefully.
+func (p *Plane) Run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	server := &http.Server{
+		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus}),
+		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
+		BaseContext: func(net.Listener) context.Context { return ctx },
+	}
+	served := make(chan error, 1)
+	go func() {
+		served <- server.Serve(p.setup.Management)
+		cancel()
+	}()
+	defer context.AfterFunc(ctx, p.bell.Interrupt)()
+
+	var err error
+	for ctx.Err() == nil && err == nil {
+		err = p.turn()
+	}
+	cancel()
+	err = errors.Join(err, server.Close(), p.hub.Shutdown())
+	if ended := <-served; !errors.Is(ended, http.ErrServerClosed) {
+		err = errors.Join(err, fmt.Errorf("the management socket: %w", ended))
+	}
+	return err
+}
+
+// turn waits for work, and does one batch of it.
+func (p *Plane) turn() error {
+	deadline := min(p.relay.Deadline(), p.spans.due)
+	if !p.bell.Arm() {
+		deadline = 0
+	}
+	err := p.hub.Poll(deadline)
+	p.bell.Disarm()
+	p.setup.Port.WakeWorkers()
+
+	now := p.hub.Now()
+	p.spans.check(now)
+	p.relay.Rung(p.bell.Take(p.rung))
+	p.relay.Turn(now)
+	p.hub.Flush()
+	p.setup.Port.WakeWorkers()
+	if len(p.asking) > 0 {
+		reply := <-p.asking
+		reply <- p.status()
+	}
+	return err
+}
+
+// askStatus has the goroutine that owns the state take a snapshot of it.
+func (p *Plane) askStatus(ctx context.Context) (manage.Status, error) {
+	reply := make(chan manage.Status, 1)
+	for asking := p.asking; ; asking = nil {
+		select {
+		case asking <- reply:
+			p.bell.Interrupt()
+		case status := <-reply:
+			return status, nil
+		case <-ctx.Done():
+			return manage.Status{}, ctx.Err()
+		}
+	}
+}

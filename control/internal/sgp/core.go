@@ -1,0 +1,247 @@
+package sgp
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/spangate/spangate/control/xua"
+)
+
+const (
+	// spareStrangers is how many associations without an ASP an endpoint keeps, beyond one for each of its ASPs.
+	spareStrangers = 16
+	// diagnosticSize is how much of an offending message an Error quotes (RFC 3331 §3.3.3.1).
+	diagnosticSize = 40
+)
+
+// Core holds the state of every ASP and AS of a gateway.
+type Core struct {
+	endpoints []*Endpoint
+	servers   []*AS
+	observer  Observer
+	deadline  time.Duration
+	out       []byte // the message being built
+}
+
+// New returns a core in which everything is down.
+func New(endpoints []*Endpoint, servers []*AS, observer Observer) *Core {
+	for _, as := range servers {
+		for _, asp := range as.ASPs {
+			asp.servers = append(asp.servers, as)
+			for _, id := range as.Interfaces {
+				asp.keys = append(asp.keys, key{id, as})
+			}
+		}
+	}
+	for _, e := range endpoints {
+		e.byAddress = map[netip.Addr][]*ASP{}
+		for _, asp := range e.ASPs {
+			slices.SortFunc(asp.keys, func(a, b key) int { return cmp.Compare(a.id, b.id) })
+			for _, address := range asp.Addresses {
+				address = bare(address)
+				e.byAddress[address] = append(e.byAddress[address], asp)
+			}
+		}
+	}
+	return &Core{endpoints: endpoints, servers: servers, observer: observer, deadline: Never}
+}
+
+func bare(a netip.Addr) netip.Addr { return a.Unmap().WithZone("") }
+
+// Admit takes a new association. It returns nil if no ASP of the endpoint has that address.
+func (c *Core) Admit(e *Endpoint, remote netip.AddrPort, wire Wire) *Peer {
+	if len(e.byAddress[bare(remote.Addr())]) == 0 {
+		return nil
+	}
+	p := &Peer{Wire: wire, Endpoint: e, Remote: remote}
+	addStranger(p)
+	return p
+}
+
+func addStranger(p *Peer) {
+	e := p.Endpoint
+	if len(e.strangers) >= len(e.ASPs)+spareStrangers {
+		oldest := e.strangers[0]
+		removeStranger(oldest)
+		oldest.gone = true
+		oldest.Wire.Abort(ErrCrowded)
+	}
+	e.strangers = append(e.strangers, p)
+}
+
+func removeStranger(p *Peer) {
+	p.Endpoint.strangers = slices.DeleteFunc(p.Endpoint.strangers, func(s *Peer) bool { return s == p })
+}
+
+// Closed takes the end of an association. It does nothing to an ASP that has moved to another.
+func (c *Core) Closed(now time.Duration, p *Peer, cause error) {
+	p.gone = true
+	if p.asp == nil {
+		removeStranger(p)
+		return
+	}
+	c.down(now, p, cause)
+}
+
+func (c *Core) abort(now time.Duration, p *Peer, cause error) {
+	p.Wire.Abort(cause)
+	c.Closed(now, p, cause)
+}
+
+// Receive takes a message, and reports false if it must be offered again later.
+func (c *Core) Receive(now time.Duration, p *Peer, stream uint16, raw []byte) bool {
+	if p.gone {
+		return true
+	}
+	p.heard, p.probed = now, false
+	m, err := xua.Parse(raw)
+	if err == nil {
+		err = c.dispatch(now, p, stream, m)
+	}
+	if err == nil {
+		return true
+	}
+	if errors.Is(err, ErrLater) {
+		return false
+	}
+	code, known := errors.AsType[xua.ErrorCode](err)
+	if !known {
+		code = xua.ProtocolError
+	}
+	c.Refuse(p, code, raw)
+	return true
+}
+
+func (c *Core) dispatch(now time.Duration, p *Peer, stream uint16, m xua.Message) error {
+	switch kind := m.Kind(); kind {
+	case xua.Error:
+		code, err := m.Uint32(xua.TagErrorCode)
+		if err == nil {
+			c.observer.Complained(p, xua.ErrorCode(code))
+		}
+		return err
+	case xua.Beat:
+		c.send(p, xua.AppendBeatAck(c.out[:0], m))
+		return nil
+	case xua.BeatAck:
+		return nil
+	case xua.ASPUp, xua.ASPDown:
+		if stream != 0 {
+			return xua.InvalidStreamIdentifier
+		}
+		if kind == xua.ASPUp {
+			return c.aspUp(now, p, m)
+		}
+		c.aspDown(now, p)
+		return nil
+	case xua.ASPActive, xua.ASPInactive:
+		if p.asp == nil {
+			return xua.UnexpectedMessage
+		}
+		if kind == xua.ASPActive {
+			return c.aspActive(now, p, m)
+		}
+		return c.aspInactive(now, p, m)
+	case xua.Notify, xua.ASPUpAck, xua.ASPDownAck, xua.ASPActiveAck, xua.ASPInactiveAck:
+		return xua.UnexpectedMessage // only a gateway sends these
+	default:
+		if class := kind.Class(); class == xua.ClassMGMT || class == xua.ClassASPSM || class == xua.ClassASPTM {
+			return xua.UnsupportedMessageType
+		}
+		return p.Endpoint.Service.Traffic(now, p, m)
+	}
+}
+
+func (c *Core) send(p *Peer, message []byte) {
+	c.out = message
+	p.Wire.Send(message)
+}
+
+// Refuse answers a message with an Error, unless it is an Error itself, however malformed.
+func (c *Core) Refuse(p *Peer, code xua.ErrorCode, offending []byte) {
+	if code == xua.InvalidInterfaceID {
+		// Only a message that has been parsed is refused for its interface.
+		id, _ := xua.Message(offending).InterfaceID()
+		c.refuseInterface(p, id, offending)
+		return
+	}
+	c.observer.Refused(p, code, offending)
+	if len(offending) >= 4 && xua.Kind(binary.BigEndian.Uint16(offending[2:])) == xua.Error {
+		return
+	}
+	if p.Endpoint.IUA && code > xua.InvalidASPIdentifier {
+		code = xua.ProtocolError
+	}
+	diagnostic := offending[:min(len(offending), diagnosticSize)]
+	if code == xua.InvalidVersion {
+		diagnostic = []byte{xua.Version}
+	}
+	b := xua.Begin(c.out[:0], xua.Error).Uint32(xua.TagErrorCode, uint32(code))
+	if len(diagnostic) > 0 {
+		b = b.Bytes(xua.TagDiagnostic, diagnostic)
+	}
+	c.send(p, b.End())
+}
+
+// refuseInterface names the interface as each RFC asks in its §3.3.3.1: M2UA in
+// a parameter, and IUA, whose Error has no such parameter, within the diagnostic.
+func (c *Core) refuseInterface(p *Peer, id xua.InterfaceID, m xua.Message) {
+	named := xua.Begin(nil, m.Kind()).Uint32(xua.TagInterfaceID, uint32(id)).End()
+	c.observer.Refused(p, xua.InvalidInterfaceID, named)
+	b := xua.Begin(c.out[:0], xua.Error).Uint32(xua.TagErrorCode, uint32(xua.InvalidInterfaceID))
+	diagnostic := m[:min(len(m), diagnosticSize)]
+	if !p.Endpoint.IUA {
+		b = b.Uint32(xua.TagInterfaceID, uint32(id))
+	} else if m.Kind().Class() == xua.ClassASPTM {
+		diagnostic = named
+	}
+	c.send(p, b.Bytes(xua.TagDiagnostic, diagnostic).End())
+}
+
+// Deadline is when to call Tick next. It may be early.
+func (c *Core) Deadline() time.Duration { return c.deadline }
+
+func (c *Core) wakeAt(t time.Duration) { c.deadline = min(c.deadline, t) }
+
+// Tick runs T(r) and T(beat).
+func (c *Core) Tick(now time.Duration) {
+	if now < c.deadline {
+		return
+	}
+	c.deadline = Never
+	for _, e := range c.endpoints {
+		for _, asp := range e.ASPs {
+			if asp.peer != nil && e.TBeat > 0 {
+				c.beat(now, asp.peer)
+			}
+		}
+	}
+	for _, as := range c.servers {
+		switch {
+		case as.state != ASPending:
+		case now >= as.recoverBy:
+			c.enter(now, as, as.idleState(), nil)
+		default:
+			c.wakeAt(as.recoverBy)
+		}
+	}
+}
+
+// beat probes a peer that has been silent for T(beat), and gives it up at twice that (RFC 3331 §4.3.4.6).
+func (c *Core) beat(now time.Duration, p *Peer) {
+	period := p.Endpoint.TBeat
+	switch {
+	case now < p.heard+period:
+	case p.probed:
+		c.abort(now, p, ErrSilent)
+		return
+	default:
+		c.send(p, xua.Begin(c.out[:0], xua.Beat).End())
+		p.heard, p.probed = now, true // so that it has a whole period to answer, even if this Tick is late
+	}
+	c.wakeAt(p.heard + period)
+}

@@ -1,0 +1,123 @@
+package sgp
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/spangate/spangate/control/xua"
+)
+
+const (
+	// maxRefusals bounds the Errors for one message, which can name four billion interfaces.
+	maxRefusals = 32
+	// maxListed is the most interfaces that the gateway lists in one message.
+	maxListed = 4096
+)
+
+// choice is what an ASP Active or ASP Inactive applies to.
+type choice struct {
+	listed  bool // the message names interfaces
+	servers []*AS
+	valid   []xua.InterfaceID
+	invalid []xua.InterfaceID // the first maxRefusals
+}
+
+// choose reads the Interface Identifiers of a message (RFC 3331 §3.3.2.7). Its
+// work is bounded by the message and the configuration, not by a range's width.
+func choose(asp *ASP, m xua.Message) (choice, error) {
+	var chosen choice
+	opened := make([]int, len(asp.keys)+1) // at each key, the ranges that begin less those that have ended
+	for tag, value := range m.Parameters() {
+		size := 4
+		switch tag {
+		case xua.TagInterfaceID:
+		case xua.TagInterfaceIDRange:
+			size = 8
+		case xua.TagInterfaceIDText:
+			return chosen, xua.UnsupportedInterfaceIDType
+		default:
+			continue
+		}
+		if len(value) == 0 || len(value)%size != 0 {
+			return chosen, xua.ParameterFieldError
+		}
+		chosen.listed = true
+		for item := range slices.Chunk(value, size) {
+			first, last := uint64(binary.BigEndian.Uint32(item)), uint64(binary.BigEndian.Uint32(item[size-4:]))
+			if first > last {
+				return chosen, xua.InvalidParameterValue
+			}
+			from, to := asp.search(first), asp.search(last+1)
+			opened[from]++
+			opened[to]--
+			chosen.noteInvalid(first, last, asp.keys[from:to])
+		}
+	}
+	if !chosen.listed {
+		chosen.servers = asp.servers
+		return chosen, nil
+	}
+	depth, seen := 0, map[*AS]bool{}
+	for i, k := range asp.keys {
+		if depth += opened[i]; depth == 0 {
+			continue
+		}
+		chosen.valid = append(chosen.valid, k.id)
+		if !seen[k.as] {
+			seen[k.as] = true
+			chosen.servers = append(chosen.servers, k.as)
+		}
+	}
+	return chosen, nil
+}
+
+// search returns the index of the ASP's first key that is not below id.
+func (a *ASP) search(id uint64) int {
+	i, _ := slices.BinarySearchFunc(a.keys, id, func(k key, id uint64) int { return cmp.Compare(uint64(k.id), id) })
+	return i
+}
+
+func (c *choice) noteInvalid(first, last uint64, known []key) {
+	if uint64(len(known)) == last-first+1 {
+		return
+	}
+	for id := first; id <= last && len(c.invalid) < maxRefusals; id++ {
+		if len(known) > 0 && uint64(known[0].id) == id {
+			known = known[1:]
+		} else {
+			c.invalid = append(c.invalid, xua.InterfaceID(id))
+		}
+	}
+}
+
+// acknowledge answers for the valid interfaces, then refuses each of the others (RFC 4233 §5.1.5).
+func (c *Core) acknowledge(p *Peer, m xua.Message, ack xua.Kind, mode xua.TrafficMode, chosen choice) {
+	begin := func() xua.Builder {
+		b := xua.Begin(c.out[:0], ack)
+		if mode != 0 {
+			b = b.Uint32(xua.TagTrafficMode, uint32(mode))
+		}
+		return b
+	}
+	if !chosen.listed {
+		c.send(p, begin().End())
+	}
+	for ids := range slices.Chunk(chosen.valid, maxListed) {
+		c.send(p, appendInterfaces(begin(), ids).End())
+	}
+	for _, id := range chosen.invalid {
+		c.refuseInterface(p, id, m)
+	}
+}
+
+func appendInterfaces(b xua.Builder, ids []xua.InterfaceID) xua.Builder {
+	if len(ids) == 0 {
+		return b
+	}
+	list := make([]byte, 0, 4*len(ids))
+	for _, id := range ids {
+		list = binary.BigEndian.AppendUint32(list, uint32(id))
+	}
+	return b.Bytes(xua.TagInterfaceID, list)
+}
