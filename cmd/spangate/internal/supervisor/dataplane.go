@@ -1,0 +1,97 @@
+package supervisor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/dataplane"
+	"github.com/spangate/spangate/hdlc"
+)
+
+// prepareDataplane opens the lines and builds the workers.
+func (in *inheritance) prepareDataplane() (func(context.Context) error, error) {
+	lines, err := openLines(in.config)
+	if err != nil {
+		return nil, errors.Join(err, lines.close())
+	}
+	workers, err := in.buildWorkers(lines)
+	if err != nil {
+		return nil, errors.Join(err, lines.close())
+	}
+	for i, span := range lines.spans {
+		if status := span.Status(); status.Detail != "" {
+			in.log.Info().Str("span", in.config.Spans[i].Name).Str("io", status.IO).Str("detail", status.Detail).Msg("span open")
+		}
+	}
+	in.port.SetDataplanePID(os.Getpid())
+	cpus := in.Plan.CPUs
+	in.config, in.Text = nil, nil
+	// From here on nothing is allocated, so the collector's periodic run could only interrupt a line.
+	debug.FreeOSMemory()
+	debug.SetGCPercent(-1)
+	runtime.GOMAXPROCS(len(workers) + 1)
+
+	return func(ctx context.Context) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		results := make(chan error)
+		for i, w := range workers {
+			go func() { results <- w.Run(ctx, cpus[i]) }()
+		}
+		var err error
+		for range workers {
+			err = errors.Join(err, <-results)
+			cancel()
+		}
+		return errors.Join(err, lines.close())
+	}, nil
+}
+
+func (in *inheritance) buildWorkers(lines *lines) ([]*dataplane.Worker, error) {
+	links := map[string][]dataplane.Link{}
+	for i, l := range in.config.Links {
+		links[l.Span] = append(links[l.Span], describeLink(i, l))
+	}
+	var workers []*dataplane.Worker
+	for number, cpu := range in.Plan.CPUs {
+		if err := dataplane.CheckCPU(cpu); err != nil {
+			return nil, fmt.Errorf("dataplane.cpus: %w", err)
+		}
+		cfg := dataplane.Config{Port: in.port, Number: number,
+			Busy: in.config.Dataplane.Poll == config.PollBusy, Hold: in.config.Dataplane.Hold}
+		for _, d := range lines.devices {
+			if in.Plan.Spans[d.spans[0]] != number {
+				continue
+			}
+			device := dataplane.Device{Device: d.Device}
+			for _, i := range d.spans {
+				device.Spans = append(device.Spans, dataplane.Span{Number: i, Span: lines.spans[i], Links: links[in.config.Spans[i].Name]})
+			}
+			cfg.Devices = append(cfg.Devices, device)
+		}
+		w, err := dataplane.NewWorker(cfg)
+		if err != nil {
+			return nil, err
+		}
+		workers = append(workers, w)
+	}
+	return workers, nil
+}
+
+func describeLink(number int, c config.Link) dataplane.Link {
+	l := dataplane.Link{Number: number, Name: c.Name, Timeslot: c.Timeslot}
+	if c.Rate == 56 {
+		l.Rate = hdlc.Rate56
+	}
+	if c.Protocol == config.MTP2 {
+		l.MTP2 = &c.MTP2
+	} else {
+		l.LAPD = &c.LAPD
+	}
+	return l
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/spangate/spangate/cmd/spangate/internal/logging"
+	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
+	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
+	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+)
+
+func runCommand(runDir *rundir.Choice) *cobra.Command {
+	var path string
+	level := logging.Info
+	c := &cobra.Command{
+		Use:     "run -c FILE",
+		Short:   "Run the gateway until SIGTERM or SIGINT",
+		Example: "  spangate run -c docs/examples/m2ua.toml",
+		Args:    cobra.NoArgs,
+		RunE: func(c *cobra.Command, _ []string) error {
+			ctx, stop := untilStopped(c.Context())
+			defer stop()
+			signal.Ignore(syscall.SIGHUP) // a closed terminal must not drop the links
+			source, err := supervisor.ReadSource(path)
+			if err != nil {
+				return usage.Error{Err: err}
+			}
+			dir, err := rundir.Claim(runDir.Path())
+			if err != nil {
+				return err
+			}
+			defer dir.Release()
+			return supervisor.Run(ctx, source, dir.Management, level)
+		},
+	}
+	configFlag(c, &path)
+	c.Flags().Var(&level, "log-level", "the least that is logged: debug, info, warn or error")
+	return c
+}
+
+func configFlag(c *cobra.Command, path *string) {
+	c.Flags().StringVarP(path, "config", "c", "", "the configuration file")
+	_ = c.MarkFlagRequired("config") // fails only for a flag that does not exist
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
+	"github.com/spangate/spangate/control/manage"
+)
+
+const statusTimeout = 10 * time.Second
+
+func statusCommand(runDir *rundir.Choice) *cobra.Command {
+	var asJSON bool
+	c := &cobra.Command{
+		Use:     "status",
+		Short:   "Show the state of the running gateway",
+		Example: "  spangate status --json | jq '.links[] | select(.state != \"up\")'",
+		Args:    cobra.NoArgs,
+		RunE: func(c *cobra.Command, _ []string) error {
+			ctx, cancel := context.WithTimeout(c.Context(), statusTimeout)
+			defer cancel()
+			status, err := manage.NewClient(runDir.Path()).Status(ctx)
+			switch {
+			case err != nil:
+				return unreachable(runDir.Path(), err)
+			case asJSON:
+				return printJSON(c.OutOrStdout(), status)
+			}
+			return printStatus(c.OutOrStdout(), status)
+		},
+	}
+	c.Flags().BoolVar(&asJSON, "json", false, "print JSON, with every counter")
+	return c
+}
+
+func unreachable(dir string, err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("no gateway is running in %s; start one with 'spangate run', or name its folder with --run-dir", dir)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%s is only for the user and group that run the gateway", manage.SocketPath(dir))
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the gateway in %s did not answer within %v; see its log", dir, statusTimeout)
+	}
+	return fmt.Errorf("asking the gateway in %s: %w", dir, err)
+}
+
+func printStatus(out io.Writer, s manage.Status) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "supervisor %d, dataplane %d, control %d\n", s.Processes.Supervisor, s.Processes.Dataplane, s.Processes.Control)
+	fmt.Fprintln(w, "\nSPAN\tSTATE\tALARMS\tLOST\tIO")
+	for _, span := range s.Spans {
+		mechanism := span.IO
+		if span.IODetail != "" {
+			mechanism += " (" + span.IODetail + ")"
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%s\n", span.Name, span.State, orDash(span.Alarms...), span.LostFrames, mechanism)
+	}
+	fmt.Fprintln(w, "\nLINK\tSTATE\tPROTOCOL\tSPAN\tRX PDUS\tTX PDUS\tFAILURES\tBAD FRAMES\tDISCARDS")
+	for _, l := range s.Links {
+		state := string(l.State)
+		if l.Outage {
+			state += " (outage)"
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\t%d\n", l.Name, state, l.Protocol, l.Span, l.RxPDUs, l.TxPDUs,
+			l.Failures, l.BadFrames, l.Discards.Layer2+l.Discards.NoASP+l.Discards.LinkUnavailable)
+	}
+	fmt.Fprintln(w, "\nAS\tSTATE\tACTIVE ASPS")
+	for _, as := range s.ASes {
+		fmt.Fprintf(w, "%s\t%s\t%s\n", as.Name, as.State, orDash(as.Active...))
+	}
+	fmt.Fprintln(w, "\nASP\tSTATE\tFROM")
+	for _, asp := range s.ASPs {
+		fmt.Fprintf(w, "%s\t%s\t%s\n", asp.Name, asp.State, orDash(asp.Remote))
+	}
+	return w.Flush()
+}
+
+func orDash(words ...string) string {
+	if joined := strings.Join(words, ", "); joined != "" {
+		return joined
+	}
+	return "-"
+}
