@@ -159,12 +159,16 @@ func (e *Encoder) learn(frame []byte) bool {
 
 // Drain fills all of line: with what is queued, and then with flags.
 func (e *Encoder) Drain(line []byte) {
-	if len(line) == 8 && e.width == 8 && e.tail-e.head >= 64 {
-		*(*[8]byte)(line) = [8]byte(e.queue[e.head/8:])
-		e.head += 64
+	head, step := e.head, 8*uint32(e.width)
+	if len(line) != 8 || e.tail-head < step {
+		e.drain(line)
 		return
 	}
-	e.drain(line)
+	if e.head = head + step; step == 64 { // head is then always on a byte
+		*(*[8]byte)(line) = [8]byte(e.queue[head/8:])
+	} else {
+		binary.BigEndian.PutUint64(line, spread7(e.peek(uint(head))))
+	}
 }
 
 func (e *Encoder) drain(line []byte) {
