@@ -118,7 +118,10 @@ func text(wants string, fault func(string) string) codec[string] {
 
 // reference takes the name of another table, which is looked up once all are read.
 func reference(table string) codec[string] {
-	return text("the name of a table ["+table+".NAME], in quotes", func(s string) string { return faultIf(s == "", "is empty") })
+	return omitZero(scalar("the name of a table ["+table+".NAME], in quotes", []kind{kindString}, func(n *node) (string, string) {
+		n.text = canonical(n.text) // the look-up goes by the node
+		return n.text, faultIf(n.text == "", "is empty")
+	}, jsonString))
 }
 
 // choice takes one of values, in any case. It knows lacking as features of other releases.

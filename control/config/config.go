@@ -85,6 +85,9 @@ func (c *Config) Resolve(path string) string {
 
 // read fills in c. Each table is read after those that it refers to.
 func (c *Config) read(root *node, found *problems) {
+	if len(root.items) == 0 { // more likely a failed copy than a wish
+		found.add(root, "the file defines nothing; add a table [span.NAME], or write version = %d for a gateway with no lines", formatVersion)
+	}
 	if !readVersion(root, found) {
 		return
 	}

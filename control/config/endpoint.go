@@ -62,8 +62,8 @@ func addresses(wildcard bool) codec[[]netip.Addr] {
 
 func isWildcard(a netip.Addr) bool { return a.WithZone("").IsUnspecified() }
 
-// covers reports whether a socket bound to a takes b too. "::" takes IPv4 as well.
-func covers(a, b netip.Addr) bool { return a == b || isWildcard(a) && (a.Is6() || b.Is4()) }
+// covers reports whether a socket bound to a takes b too. "::" is bound for IPv6 only.
+func covers(a, b netip.Addr) bool { return a == b || isWildcard(a) && a.Is4() == b.Is4() }
 
 func checkEndpoints(endpoints *section[Endpoint]) {
 	type service struct {
@@ -73,11 +73,7 @@ func checkEndpoints(endpoints *section[Endpoint]) {
 	users := map[service][]*entry[Endpoint]{}
 	for _, e := range endpoints.entries {
 		own, s := e.value.Addresses, service{e.value.Transport, e.value.Port}
-		if i := slices.IndexFunc(own, isWildcard); i >= 0 && len(own) > 1 {
-			e.fail("addresses", "%s is a wildcard, so it must stand alone; remove it, or the others", quote(own[i].String()))
-			continue
-		}
-		if s.transport == "" || s.port == 0 {
+		if s.transport == "" || !checkWildcards(e) || s.port == 0 {
 			continue
 		}
 		for _, other := range users[s] {
@@ -92,6 +88,20 @@ func checkEndpoints(endpoints *section[Endpoint]) {
 		}
 		users[s] = append(users[s], e)
 	}
+}
+
+// checkWildcards allows a wildcard no company on its socket. SCTP has one
+// socket for all its addresses, and TCP one for each.
+func checkWildcards(e *entry[Endpoint]) bool {
+	for _, a := range e.value.Addresses {
+		for _, b := range e.value.Addresses {
+			if a != b && isWildcard(a) && (covers(a, b) || e.value.Transport == SCTP) {
+				e.fail("addresses", "the wildcard %s cannot be listed with %s; remove one", quote(a.String()), quote(b.String()))
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // checkASPs makes sure that an address and an ASP Identifier lead to one ASP.
@@ -110,7 +120,7 @@ func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
 			continue
 		}
 		for _, address := range e.value.Addresses {
-			s, id := source{e.value.Endpoint, address}, e.value.ID
+			s, id := source{e.value.Endpoint, address.WithZone("")}, e.value.ID // admission ignores zones
 			switch other := first[s]; {
 			case !e.sound("id"):
 			case other == nil:

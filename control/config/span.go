@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"math"
 	"net"
 	"path/filepath"
@@ -54,7 +55,7 @@ var filePath = text("the path of a file, in quotes", func(s string) string {
 	case s == "":
 		return "is empty"
 	case len(s) > maxPath:
-		return "is too long"
+		return fmt.Sprintf("has more than %d bytes", maxPath)
 	case strings.HasSuffix(s, "/") || filepath.Base(s) == "." || filepath.Base(s) == "..":
 		return "is a folder"
 	}

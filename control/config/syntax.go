@@ -40,7 +40,9 @@ func (b *builder) syntaxError(offset int, message string) {
 		}
 		if first := b.line(start); first < at.line {
 			cure = fmt.Sprintf("check the quotes, commas and brackets of the value that starts on line %d", first)
-			offset = b.newlines[at.line-2] // this line may be sound, after a list that was left open
+			if value[0] == '[' { // after a list that was left open, this line may be sound
+				offset = b.newlines[at.line-2]
+			}
 		}
 	case statement[0] == '[':
 		at.parent, resume, b.lost = nil, nextHeader, true

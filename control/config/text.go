@@ -6,7 +6,14 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/unicode/norm"
 )
+
+const notUTF8 = "holds a character that is not UTF-8; save the file as UTF-8, and type the character again"
+
+// canonical makes names that look the same be the same, however their accents
+// were typed. Paths are left alone, since the kernel compares their bytes.
+func canonical(name string) string { return norm.NFC.String(name) }
 
 // decodeText returns the file as UTF-8 with LF line ends. A byte that fits no
 // character becomes U+FFFD, which is harmless in a comment. Elsewhere it is an

@@ -9,8 +9,6 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-const notUTF8 = "holds a character that is not UTF-8; save the file as UTF-8, and type the character again"
-
 // builder turns the parser's expressions into a tree of nodes, and applies
 // TOML's rules against defining a thing twice, which that parser leaves out.
 type builder struct {
@@ -90,7 +88,7 @@ func (b *builder) add(parent *node, name string, line int, how origin) *node {
 // key returns the parts of e's dotted key and its line, or no parts if it is refused.
 func (b *builder) key(in *node, e *unstable.Node) (parts []string, line int) {
 	for it := e.Key(); it.Next() && len(parts) <= maxDepth; {
-		parts, line = append(parts, string(it.Node().Data)), b.line(b.base+int(it.Node().Raw.Offset))
+		parts, line = append(parts, canonical(string(it.Node().Data))), b.line(b.base+int(it.Node().Raw.Offset))
 	}
 	if b.tooDeep(in, len(parts), line) {
 		return nil, line
