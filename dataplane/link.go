@@ -165,7 +165,8 @@ func (l *link) attend(now time.Duration) {
 
 // setLimit moves the limit forward to a position, if that lies within the published part of Down.
 func (l *link) setLimit(to port.Position) {
-	if to &^= 7; to-l.limit <= l.rings.Down.Head()-l.limit && to-l.rings.Down.Tail() <= port.RingSize {
+	tail := l.rings.Down.Tail()
+	if to &^= 7; l.limit-tail <= to-tail && to-tail <= l.rings.Down.Head()-tail {
 		l.limit = to
 	}
 }

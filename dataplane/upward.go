@@ -94,7 +94,7 @@ func (l *link) watch(now time.Duration) {
 		l.overheld = overheld
 		l.tellUnattended(now)
 	}
-	if up.Room(port.RingSize / 2) {
+	if up.Room(up.Size() / 2) {
 		l.announceMissed()
 		if l.full {
 			l.full, l.stirred = false, true

@@ -2,15 +2,31 @@ package port
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"sync/atomic"
 )
 
-// Ring sizes. A ring of PDUs holds about two seconds of a full 64 kbit/s link.
+// LinkLayout says where a link runs, and how much its rings hold.
+type LinkLayout struct {
+	Worker int
+	// Timeslots is how many the link occupies. Zero means one.
+	Timeslots int
+}
+
+// For each timeslot, Up holds about two seconds of a full line, and Down one.
 const (
-	RingSize        = 16 << 10
+	upRingSize      = 16 << 10
+	downRingSize    = 8 << 10
 	commandRingSize = 512
-	linkRingsSize   = 2*RingSize + commandRingSize
+	maxTimeslots    = 32
 )
+
+type linkRings struct{ up, down, commands []byte }
+
+func (l LinkLayout) carve(c *carver) linkRings {
+	scale := bits.Len(uint(max(l.Timeslots, 1) - 1)) // a ring is a power of two long
+	return linkRings{take[byte](c, upRingSize<<scale), take[byte](c, downRingSize<<scale), take[byte](c, commandRingSize)}
+}
 
 // LinkState is what a link is to an operator.
 type LinkState uint32

@@ -24,12 +24,23 @@ const signature = 0x73706774_00000001
 type Layout struct {
 	Workers int
 	Spans   int
-	// Links gives the worker of each link.
-	Links []int
+	Links   []LinkLayout
 }
 
 // Files is how many files a port of this layout has.
 func (l Layout) Files() int { return 2 + l.Workers }
+
+func (l Layout) check() error {
+	if l.Workers < 1 || l.Spans < 0 {
+		return fmt.Errorf("a port cannot have %d workers and %d spans", l.Workers, l.Spans)
+	}
+	for i, link := range l.Links {
+		if link.Worker < 0 || link.Worker >= l.Workers || link.Timeslots > maxTimeslots {
+			return fmt.Errorf("link %d is on worker %d of %d, with %d timeslots of at most %d", i, link.Worker, l.Workers, link.Timeslots, maxTimeslots)
+		}
+	}
+	return nil
+}
 
 type header struct {
 	signature    atomic.Uint64
@@ -47,11 +58,14 @@ type Port struct {
 	workers []Bell
 	spans   []Span
 	links   []linkBlock
-	rings   []byte
+	rings   []linkRings
 }
 
 // Create makes a new port, with every link down and every span in red alarm.
 func Create(layout Layout) (*Port, error) {
+	if err := layout.check(); err != nil {
+		return nil, err
+	}
 	files, err := createFiles(layout)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("creating the shared memory: %w", err), closeAll(files))
@@ -105,13 +119,11 @@ func Open(layout Layout, files []*os.File) (*Port, error) {
 }
 
 func attach(layout Layout, files []*os.File) (*Port, error) {
+	if err := layout.check(); err != nil {
+		return nil, err
+	}
 	if len(files) != layout.Files() {
 		return nil, fmt.Errorf("a port of %d workers has %d files, not %d", layout.Workers, layout.Files(), len(files))
-	}
-	for link, worker := range layout.Links {
-		if worker < 0 || worker >= layout.Workers {
-			return nil, fmt.Errorf("link %d is on worker %d, but there are %d workers", link, worker, layout.Workers)
-		}
 	}
 	p := &Port{layout: layout, file: files[0]}
 	size := p.carve(layout)
@@ -144,7 +156,10 @@ func (p *Port) carve(layout Layout) int {
 	}
 	p.spans = take[Span](&c, layout.Spans)
 	p.links = take[linkBlock](&c, len(layout.Links))
-	p.rings = take[byte](&c, len(layout.Links)*linkRingsSize)
+	p.rings = make([]linkRings, len(layout.Links))
+	for i, link := range layout.Links {
+		p.rings[i] = link.carve(&c)
+	}
 	return c.used
 }
 
@@ -217,24 +232,17 @@ func (p *Port) Span(span int) *Span { return &p.spans[span] }
 // Link returns the status of a link.
 func (p *Port) Link(link int) LinkStatus { return LinkStatus{&p.links[link]} }
 
-func (p *Port) linkRings(link int) (up, down, commands []byte) {
-	r := p.rings[link*linkRingsSize:][:linkRingsSize]
-	return r[:RingSize:RingSize], r[RingSize : 2*RingSize : 2*RingSize], r[2*RingSize:]
-}
-
 // LineSide returns the worker's ends of a link's rings, where the last process left them. Only one may be in use.
 func (p *Port) LineSide(link int) LineSide {
-	b := &p.links[link]
-	up, down, commands := p.linkRings(link)
-	return LineSide{Up: newWriter(&b.up, up), Down: newReader(&b.down, down),
-		Commands: newReader(&b.commands, commands), LinkStatus: LinkStatus{b}}
+	b, r := &p.links[link], p.rings[link]
+	return LineSide{Up: newWriter(&b.up, r.up), Down: newReader(&b.down, r.down),
+		Commands: newReader(&b.commands, r.commands), LinkStatus: LinkStatus{b}}
 }
 
 // ControlSide is as LineSide, for the control plane.
 func (p *Port) ControlSide(link int) ControlSide {
-	b := &p.links[link]
-	up, down, commands := p.linkRings(link)
-	return ControlSide{Up: newReader(&b.up, up), down: newWriter(&b.down, down),
-		commands: newWriter(&b.commands, commands), LinkStatus: LinkStatus{b},
-		bell: &p.workers[p.layout.Links[link]], number: link}
+	b, r := &p.links[link], p.rings[link]
+	return ControlSide{Up: newReader(&b.up, r.up), down: newWriter(&b.down, r.down),
+		commands: newWriter(&b.commands, r.commands), LinkStatus: LinkStatus{b},
+		bell: &p.workers[p.layout.Links[link].Worker], number: link}
 }

@@ -43,6 +43,9 @@ func newWriter(shared *indices, data []byte) Writer {
 		head: Position(shared.head.Load()) &^ 7, tail: Position(shared.tail.Load())}
 }
 
+// Size is the capacity of the ring, in bytes. A record takes 8 and its payload, rounded up to a multiple of 8.
+func (w *Writer) Size() int { return len(w.data) }
+
 // Head is the position of the next record.
 func (w *Writer) Head() Position { return w.head }
 

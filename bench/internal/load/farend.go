@@ -23,7 +23,7 @@ type farEnd struct {
 
 func newFarEnd(r *Run) (f *farEnd, err error) {
 	f = &farEnd{run: r}
-	if f.port, err = port.Create(port.Layout{Workers: 1, Spans: r.spans(), Links: make([]int, len(r.Links))}); err != nil {
+	if f.port, err = port.Create(port.Layout{Workers: 1, Spans: r.spans(), Links: make([]port.LinkLayout, len(r.Links))}); err != nil {
 		return nil, err
 	}
 	cfg := dataplane.Config{Port: f.port}
