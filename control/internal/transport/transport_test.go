@@ -1,0 +1,189 @@
+package transport
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// end is a session that keeps what it is given.
+type end struct {
+	Conn
+	refusing bool
+	count    int
+	keep     bool
+	got      [][]byte
+	streams  []uint16
+	closed   error
+}
+
+func (e *end) Receive(stream uint16, message []byte) bool {
+	if e.refusing {
+		return false
+	}
+	if e.count++; e.keep {
+		e.got, e.streams = append(e.got, slices.Clone(message)), append(e.streams, stream)
+	}
+	return true
+}
+
+func (*end) Progress()            {}
+func (e *end) Closed(cause error) { e.closed = cause }
+
+func (e *end) up(c Conn) Session {
+	e.Conn = c
+	return e
+}
+
+// pair is both ends of an association on loopback, in one hub.
+type pair struct {
+	*Hub
+	t              testing.TB
+	client, server *end
+}
+
+var loopback = []netip.Addr{netip.MustParseAddr("127.0.0.1")}
+
+func eachTransport(t *testing.T, test func(*testing.T, *pair)) {
+	for _, protocol := range []Protocol{TCP, SCTP} {
+		t.Run(string(protocol), func(t *testing.T) { test(t, connect(t, Options{Protocol: protocol, Addresses: loopback, PPID: 2})) })
+	}
+}
+
+func connect(t testing.TB, o Options) *pair {
+	sockets, err := Open(o)
+	if errors.Is(err, ErrNoKernelSCTP) {
+		t.Skip("this kernel has no SCTP; make test-lab runs this test on one that has")
+	}
+	must(t, err)
+	hub, err := NewHub()
+	must(t, err)
+	t.Cleanup(func() { must(t, errors.Join(hub.Close(), sockets[0].Close())) })
+	p := &pair{Hub: hub, t: t, client: &end{keep: true}, server: &end{keep: true}}
+	must(t, hub.Serve(o, sockets, p.server.up))
+	name, err := unix.Getsockname(int(sockets[0].Fd()))
+	must(t, err)
+	must(t, hub.Dial(o, o.Addresses, addrPort(name).Port(), p.client.up, p.client.Closed))
+	p.until("both ends are up", func() bool { return p.client.Conn != nil && p.server.Conn != nil })
+	return p
+}
+
+func (p *pair) until(what string, holds func() bool) {
+	for deadline := p.Now() + time.Minute; !holds(); p.Flush() {
+		if p.Now() > deadline {
+			p.t.Fatalf("gave up waiting until %s; the ends closed with %v and %v", what, p.client.closed, p.server.closed)
+		}
+		if err := p.Poll(deadline + 1); err != nil {
+			p.t.Fatal(err)
+		}
+	}
+}
+
+// message has a common header, and is filled with n.
+func message(size, n int) []byte {
+	m := bytes.Repeat([]byte{byte(n)}, size)
+	binary.BigEndian.PutUint32(m[4:], uint32(size))
+	return m
+}
+
+func TestMessagesKeepTheirBoundsAndStreams(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		var sent [][]byte
+		var last Mark
+		stream := TrafficStream(p.client, 2)
+		for n, size := range []int{8, 9, 1023, 1024, 1025, 4096, 20000, MaxMessage, 12, MaxMessage} {
+			sent = append(sent, message(size, n))
+			last = p.client.Send(stream, sent[n])
+		}
+		p.until("all is delivered and confirmed", func() bool { return p.server.count == len(sent) && p.client.Confirmed() == last })
+		if !slices.EqualFunc(sent, p.server.got, bytes.Equal) || slices.Max(p.server.streams) != stream || slices.Min(p.server.streams) != stream {
+			t.Errorf("the messages differ, or came on streams %v rather than %d", p.server.streams, stream)
+		}
+	})
+}
+
+func TestAnOversizeMessageIsOfferedAsItsHeader(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		huge := message(MaxMessage+2000, 1)
+		p.client.Send(0, huge)
+		p.client.Send(0, message(8, 2))
+		// SCTP goes on with the next message. TCP has lost its framing.
+		p.until("the next message, or the end", func() bool { return p.server.count == 2 || p.server.closed != nil })
+		if !bytes.Equal(p.server.got[0], huge[:8]) || errors.Is(p.server.closed, ErrFraming) != (p.client.Streams() == 1) {
+			t.Errorf("offered %d octets, and closed with %v", len(p.server.got[0]), p.server.closed)
+		}
+	})
+}
+
+func TestASessionThatWaitsHoldsTheSenderBack(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		p.server.refusing = true
+		sent := 0
+		p.until("the sender has no room", func() bool {
+			full := !p.client.Room()
+			for ; p.client.Room(); sent++ {
+				p.client.Send(0, message(1000, sent))
+			}
+			return full
+		})
+		p.server.refusing = false
+		p.client.Close()
+		p.until("the association has ended", func() bool { return p.server.closed != nil && p.client.closed != nil })
+		for n, m := range p.server.got {
+			if m[0] != byte(n) {
+				t.Fatalf("message %d is out of order", n)
+			}
+		}
+		if p.server.count != sent || !errors.Is(p.server.closed, ErrPeerClosed) || !errors.Is(p.client.closed, ErrClosed) {
+			t.Errorf("%d of %d arrived; the ends closed with %v and %v", p.server.count, sent, p.client.closed, p.server.closed)
+		}
+	})
+}
+
+func TestAPeerThatNeverReadsIsAborted(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		p.server.refusing = true
+		var last Mark
+		p.until("the sender gives up", func() bool {
+			last = p.client.Send(0, message(MaxMessage, 0))
+			return p.client.closed != nil
+		})
+		if !errors.Is(p.client.closed, ErrBacklog) || p.client.Confirmed() >= last {
+			t.Errorf("closed with %v, and confirmed %d of %d", p.client.closed, p.client.Confirmed(), last)
+		}
+	})
+}
+
+func TestTrafficAllocatesNothing(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		p.server.keep = false
+		m, sent := message(100, 0), 0
+		delivered := func() bool { return p.server.count == sent }
+		burst := func() {
+			for range 50 {
+				p.client.Send(0, m)
+				sent++
+			}
+			p.until("the burst is delivered", delivered)
+		}
+		for range 10 { // the buffers find their sizes
+			burst()
+		}
+		if allocs := testing.AllocsPerRun(20, burst); allocs != 0 {
+			t.Errorf("%v allocations for each burst", allocs)
+		}
+	})
+}

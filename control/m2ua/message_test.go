@@ -1,0 +1,81 @@
+package m2ua
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/spangate/spangate/control/xua"
+)
+
+// The octets are written from the figures of RFC 3331 §3.
+var wireForms = map[string]Message{
+	"01000601 00000018 00010008 01020304 03000007 85010200":                   {Type: Data, Interface: 0x01020304, Data: []byte{0x85, 1, 2}},
+	"01000601 00000020 00010008 00000001 03000007 85010200 00130008 00000000": {Type: Data, Interface: 1, Data: []byte{0x85, 1, 2}, WantsAck: true},
+	"0100060f 00000018 00010008 00000001 00130008 00000009":                   {Type: DataAck, Interface: 1, CorrelationID: 9},
+	"01000602 00000010 00010008 00000001":                                     {Type: EstablishRequest, Interface: 1},
+	"01000606 00000010 00010008 00000001":                                     {Type: ReleaseIndication, Interface: 1},
+	"01000607 00000018 00010008 00000001 03020008 00000002":                   {Type: StateRequest, Interface: 1, State: EmergencySet},
+	"01000608 00000018 00010008 00000001 03020008 0000000a":                   {Type: StateConfirm, Interface: 1, State: CongestionDiscard},
+	"01000609 00000018 00010008 00000001 03030008 00000002":                   {Type: StateIndication, Interface: 1, Event: RPOExit},
+	"0100060a 00000018 00010008 00000001 03060008 00000001":                   {Type: RetrievalRequest, Interface: 1, Action: RetrieveBSN},
+	"0100060b 00000020 00010008 00000001 03060008 00000002 03080008 00000001": {Type: RetrievalConfirm, Interface: 1, Action: RetrieveMessages, Result: Failure},
+}
+
+func octets(text string) []byte {
+	b, _ := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+	return b
+}
+
+func parse(b []byte) (Message, error) {
+	raw, err := xua.Parse(b)
+	if err != nil {
+		return Message{}, err
+	}
+	return Parse(raw)
+}
+
+func TestWireForms(t *testing.T) {
+	for text, want := range wireForms {
+		wire, room := octets(text), make([]byte, 0, 64)
+		if got, err := parse(wire); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(want.Append(nil), wire) {
+			t.Errorf("%s reads as %+v, %v, and %+v is built as %x", text, got, err, want, want.Append(nil))
+		}
+		if allocs := testing.AllocsPerRun(10, func() { _, _ = parse(want.Append(room)) }); allocs != 0 {
+			t.Errorf("%s: %v allocations", text, allocs)
+		}
+	}
+}
+
+func TestWrongMessages(t *testing.T) {
+	for text, want := range map[string]xua.ErrorCode{
+		"01000501 00000008":                                     xua.UnsupportedMessageClass,
+		"01000600 00000008":                                     xua.UnsupportedMessageType,
+		"01000610 00000008":                                     xua.UnsupportedMessageType,
+		"01000602 00000008":                                     xua.MissingParameter,
+		"01000602 00000010 00030005 41000000":                   xua.UnsupportedInterfaceIDType,
+		"01000602 00000010 00010006 00010000":                   xua.ParameterFieldError,
+		"01000601 00000010 00010008 00000001":                   xua.MissingParameter,
+		"01000607 00000018 00010008 00000001 03020008 0000000b": xua.InvalidParameterValue,
+	} {
+		if _, err := parse(octets(text)); !errors.Is(err, want) {
+			t.Errorf("%s: %v, want %v", text, err, want)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for text := range wireForms {
+		f.Add(octets(text))
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if m, err := parse(b); err == nil {
+			if again, err := parse(m.Append(nil)); err != nil || !reflect.DeepEqual(m, again) {
+				t.Fatalf("%+v came back as %+v, %v", m, again, err)
+			}
+		}
+	})
+}
