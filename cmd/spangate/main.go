@@ -39,6 +39,7 @@ func execute() int {
 	}
 	root.PersistentFlags().StringVar((*string)(&runDir), "run-dir", "",
 		"the folder of the management socket (default $"+rundir.Variable+", else "+rundir.Default()+")")
+	root.InitDefaultHelpFlag() // or --help would seem to take the next word as its value
 	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), decode.Command())
 
 	// Whatever goes wrong before a command begins is a fault of the command line.
