@@ -1,0 +1,63 @@
+# make run     the gateway on simulated lines
+# make test    every test that needs no virtual machine
+# Each installs what it needs. Everything built goes to .build.
+
+BUILD   := $(CURDIR)/.build
+GATEWAY := $(BUILD)/spangate
+LINTER  := $(BUILD)/golangci-lint-v2.15.0
+
+# With no Go of a recent release on the PATH, bench/install go provides one.
+export PATH := $(BUILD)/go/bin:$(PATH):/usr/local/go/bin:/usr/sbin:/sbin
+
+.PHONY: build run test test-lab fuzz lint bench peers deps go generate clean
+.NOTPARALLEL:
+
+build: go
+	CGO_ENABLED=0 go build -trimpath -o $(GATEWAY) ./cmd/spangate
+
+run: build
+	$(GATEWAY) demo $(DEMO_FLAGS)
+
+# The end-to-end tests run in real time, so they get the machine to themselves.
+test: build peers
+	go test $$(go list ./... | grep -v /bench/)
+	go test -race ./dataplane/... ./driver/sim ./control/asp/...
+	go test -tags purego ./hdlc
+	SPANGATE_BINARY= go test -count=1 -p 1 ./bench/...
+
+test-lab: build peers
+	bench/lab/vm setup
+	go test -count=1 -tags lab -timeout 30m -v ./bench/lab/...
+
+FUZZTIME ?= 20s
+fuzz: go
+	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=': ' read -r file _ name; do \
+		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")"; done
+
+lint: $(LINTER)
+	$(LINTER) run ./...
+
+$(LINTER): | go
+	GOBIN=$(BUILD) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
+	mv $(BUILD)/golangci-lint $@
+
+bench: build peers
+	go run ./bench/hdlcspeed -baseline $(BUILD)/peers/hdlc_baseline -gateway $(GATEWAY)
+	go run ./bench/capacity -gateway $(GATEWAY)
+
+peers: deps
+	$(MAKE) -C bench/peers OUT=$(BUILD)/peers
+
+deps:
+	@bench/install packages gcc libc6-dev bzip2 iproute2 nftables tshark \
+		libpri-dev libss7-dev libusrsctp-dev libosmocore-dev libspandsp-dev dahdi-source
+
+go:
+	@bench/install go $(BUILD)
+
+generate: go
+	@bench/install packages clang llvm libbpf-dev
+	go generate ./...
+
+clean:
+	rm -rf $(BUILD)
