@@ -158,6 +158,16 @@ func TestOutageIsCountedAsLoss(t *testing.T) {
 	}
 }
 
+func TestBurstAfterAGapThatFillsTheBuffer(t *testing.T) {
+	r := newRig(SpanConfig{})
+	r.arrive(0)
+	r.runAt(0)
+	r.arrive(sequence(depth-5, depth+100)...)
+	r.runAt(depth * ms)
+	r.runAt(depth*ms + defaultJitter)
+	r.wantPlayed(t, slices.Concat([]int{0}, slices.Repeat([]int{ones}, depth-6), sequence(depth-5, depth+100))...)
+}
+
 func TestAlarms(t *testing.T) {
 	for redAfter, silence := range map[time.Duration]time.Duration{0: time.Second, 50 * ms: 50 * ms} {
 		r := newRig(SpanConfig{RedAfter: redAfter})

@@ -10,8 +10,7 @@ import (
 const (
 	// depth is how many frames a jitter buffer spans. It divides 65536.
 	depth = 512
-	// crowd is how many frames may wait. Then the device stops reading, which
-	// leaves a burst in the kernel's ring, and no missing frame is waited for.
+	// crowd is how many frames may wait. The rest is room for gaps between them.
 	crowd = depth / 2
 	// restartRun is how many consecutive stray counters it takes to believe them.
 	restartRun = 3
@@ -93,7 +92,9 @@ func (j *jitterBuffer) restarted(now time.Duration, counter uint16) bool {
 // unlock makes the next frame the start of a new sequence.
 func (j *jitterBuffer) unlock() { j.locked = false }
 
-func (j *jitterBuffer) crowded() bool { return j.held >= crowd }
+// crowded reports that room must be made. The device then stops reading, which
+// leaves a burst in the kernel's ring, and no missing frame is waited for.
+func (j *jitterBuffer) crowded() bool { return j.held >= crowd || j.end-j.next == depth }
 
 // ready returns how many frames can be played now, at most limit.
 func (j *jitterBuffer) ready(now time.Duration, limit int) (n int) {
