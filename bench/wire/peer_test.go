@@ -54,7 +54,7 @@ func echoThroughPeers(t *testing.T, io tdmoe.IO, spans []peerSpan) {
 	for _, s := range spans {
 		configs = append(configs, tdmoe.SpanConfig{
 			Line: s.line, Peer: farMAC, Subaddress: uint16(s.subaddress),
-			Jitter: time.Hour, RedAfter: time.Hour, // a loaded machine may pause for any time
+			Jitter: 50 * time.Millisecond, RedAfter: time.Hour, // a loaded machine may pause for any time
 		})
 	}
 	d := open(t, io, configs)
