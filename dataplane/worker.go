@@ -72,13 +72,6 @@ type device struct {
 	spans []span
 }
 
-type span struct {
-	links     []*link
-	status    *driver.Status
-	shared    *port.Span
-	published driver.Status
-}
-
 // NewWorker opens the links' channels. The devices stay the caller's to close.
 func NewWorker(cfg Config) (*Worker, error) {
 	w := &Worker{bell: cfg.Port.WorkerBell(cfg.Number), control: cfg.Port.ControlBell(), busy: cfg.Busy, hold: cfg.Hold}
@@ -158,41 +151,4 @@ func (d *device) turn(now time.Duration) {
 		d.spans[i].publish()
 	}
 	d.due = min(due, d.Deadline())
-}
-
-// alarmsChanged tells layer 2 at once. Under a yellow alarm frames still arrive,
-// but the far end hears nothing, so the line counts as down.
-func (s *span) alarmsChanged(now time.Duration) {
-	was, is := s.published.Alarms, s.status.Alarms
-	s.published.Alarms = is
-	var alarms port.Alarms
-	if is&driver.Red != 0 {
-		alarms |= port.Red
-	}
-	if is&driver.Yellow != 0 {
-		alarms |= port.Yellow
-	}
-	s.shared.SetAlarms(alarms)
-	if (was == 0) != (is == 0) {
-		for _, l := range s.links {
-			l.setLine(now, is == 0)
-		}
-	}
-}
-
-func (s *span) publish() {
-	is, was := s.status, &s.published
-	s.count(port.RxFrames, is.RxFrames, &was.RxFrames)
-	s.count(port.TxFrames, is.TxFrames, &was.TxFrames)
-	s.count(port.LostFrames, is.LostFrames, &was.LostFrames)
-	s.count(port.LateFrames, is.LateFrames, &was.LateFrames)
-	s.count(port.DamagedFrames, is.DamagedFrames, &was.DamagedFrames)
-	s.count(port.UnsentFrames, is.UnsentFrames, &was.UnsentFrames)
-}
-
-func (s *span) count(c port.SpanCounter, total uint64, published *uint64) {
-	if total != *published {
-		s.shared.Add(c, total-*published)
-		*published = total
-	}
 }

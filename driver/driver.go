@@ -46,7 +46,27 @@ type Span interface {
 type ChannelConfig struct {
 	// Timeslot counts from 1. A span that has no timeslots ignores it.
 	Timeslot int
+	// Timeslots is how many adjacent ones the link has, from Timeslot on. Zero means
+	// one. Their octets come and go as one stream, in the order of the line.
+	Timeslots int
+	// Bits is how many bits of each octet carry the channel: 8, 7 or 6. Zero means 8.
+	// It matters only to a driver that does HDLC itself.
+	Bits int
+	// Content tells such a driver what it may assume of the frames.
+	Content Content
+	// ReceiveOnly is for a tap: the driver transmits nothing on the channel.
+	ReceiveOnly bool
 }
+
+// Content is what a channel carries.
+type Content uint8
+
+// The contents.
+const (
+	AnyFrames   Content = iota // such as LAPD: each frame is sent once
+	SignalUnits                // MTP2 with the basic header: the driver may repeat fill, and drop its repeats
+	SpacedUnits                // MTP2 whose timing or error monitor needs the line's own octets
+)
 
 // Channel is a link's part of a span. Exactly one field is set.
 type Channel struct {

@@ -48,13 +48,12 @@ const (
 	isupIAM, isupACM, isupANM, isupREL, isupRLC = 0x01, 0x06, 0x09, 0x0c, 0x10
 )
 
-func runSS7Switch(t *testing.T, cfg asp.Config, ansi bool) *ss7Switch {
+func runSS7Switch(t *testing.T, cfg asp.Config, ansi bool) {
 	conn, err := m2ua.Dial(patient(t), cfg)
 	must(t, err)
 	s := &ss7Switch{asp: conn, ansi: ansi}
 	serve(t, conn.Conn, s.step)
 	must(t, s.establish(t.Context()))
-	return s
 }
 
 func (s *ss7Switch) establish(ctx context.Context) error {

@@ -20,7 +20,6 @@ import (
 type Conn struct {
 	cfg      Config
 	requests chan struct{} // holds a token while a request is under way
-	answers  chan error
 	up       chan struct{} // closed when the association is
 	done     chan struct{} // closed when it has ended, and err is set
 	err      error
@@ -31,6 +30,7 @@ type Conn struct {
 	hub           *transport.Hub // nil once it is closed
 	inbox, outbox queue
 	awaited       xua.Kind // the Ack that the request under way needs, or 0
+	answers       chan error
 	closing       bool
 	readable      chan struct{}
 	emptied       chan struct{} // closed when the outbox is taken; nil while nobody waits for that
@@ -44,7 +44,7 @@ func Dial(ctx context.Context, layer Layer, cfg Config) (*Conn, error) {
 	if cfg.Transport != SCTP && cfg.Transport != TCP {
 		return nil, fmt.Errorf("asp: there is no transport %q", cfg.Transport)
 	}
-	c := &Conn{cfg: cfg, requests: make(chan struct{}, 1), answers: make(chan error, 1),
+	c := &Conn{cfg: cfg, requests: make(chan struct{}, 1),
 		up: make(chan struct{}), done: make(chan struct{}),
 		readable: make(chan struct{}, 1)}
 	if err := c.start(layer); err != nil {
@@ -83,7 +83,7 @@ func (c *Conn) request(ctx context.Context, name string, message []byte, ack xua
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	c.await(ack)
+	answers := c.await(ack)
 	defer func() {
 		c.await(0)
 		<-c.requests
@@ -95,7 +95,7 @@ func (c *Conn) request(ctx context.Context, name string, message []byte, ack xua
 			return err
 		}
 		select {
-		case err := <-c.answers:
+		case err := <-answers:
 			if err != nil {
 				return fmt.Errorf("asp: the gateway refused %s: %w", name, err)
 			}
@@ -109,14 +109,12 @@ func (c *Conn) request(ctx context.Context, name string, message []byte, ack xua
 	}
 }
 
-func (c *Conn) await(ack xua.Kind) {
+func (c *Conn) await(ack xua.Kind) <-chan error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.awaited = ack
-	select {
-	case <-c.answers: // one that came as its request gave up
-	default:
-	}
+	c.answers = make(chan error, 1) // the last request may have given up as its answer came
+	return c.answers
 }
 
 // Write queues a traffic message, and waits while the gateway is pushing back.

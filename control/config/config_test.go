@@ -252,7 +252,7 @@ func checkDocumented[T any](t *testing.T, docs string, table table[T]) {
 	section, _, _ = strings.Cut(section, "\n## ")
 	for _, k := range table.keys {
 		if name, _ := k.declared(); !strings.Contains(section, "\n| `"+name+"` |") {
-			t.Errorf("docs/configuration.md has no row for %s.%s", table.name, name)
+			t.Errorf("the docs have no row for %s.%s", table.name, name)
 		}
 	}
 }
@@ -260,8 +260,9 @@ func checkDocumented[T any](t *testing.T, docs string, table table[T]) {
 func TestDocsNameEveryKey(t *testing.T) {
 	docs := readText(t, "../../docs/configuration.md")
 	checkDocumented(t, docs, dataplaneTable)
-	checkDocumented(t, docs, spanTable)
-	checkDocumented(t, docs, linkTable)
+	checkDocumented(t, readText(t, "../../docs/spans.md"), spanTable)
+	_, lapdDocs, _ := strings.Cut(readText(t, "../../docs/lapd.md"), "## Keys")
+	checkDocumented(t, readText(t, "../../docs/links.md")+lapdDocs, linkTable)
 	checkDocumented(t, docs, endpointTable)
 	checkDocumented(t, docs, aspTable)
 	checkDocumented(t, docs, asTable)

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/spangate/spangate/lapd"
 	"github.com/spangate/spangate/mtp2"
 )
 
@@ -15,7 +14,6 @@ func forLayer2(p LinkProtocol) scope[Link] {
 
 var (
 	mtp2Link = forLayer2(MTP2)
-	lapdLink = forLayer2(LAPD)
 
 	threshold  = integer(1, math.MaxUint16)
 	identifier = optional(integer[uint32](0, math.MaxUint32))
@@ -29,7 +27,7 @@ var variants = map[Variant]func() mtp2.Config{ITU: mtp2.ITU, ANSI: mtp2.ANSI}
 
 var linkTable = table[Link]{
 	name: "link", most: maxLinks, later: []string{"slc"},
-	keys: []key[Link]{
+	keys: append([]key[Link]{
 		declare("span", reference("span"), func(l *Link) *string { return &l.Span }).required(),
 		declare("timeslot", timeslot, func(l *Link) *int { return &l.Timeslot }),
 		declare("rate", integerWhere[int]("64 or 56", func(v int64) bool { return v == 64 || v == 56 }),
@@ -53,15 +51,7 @@ var linkTable = table[Link]{
 		declare("t", threshold, func(l *Link) *int { return &l.MTP2.T }).only(mtp2Link),
 		declare("d", threshold, func(l *Link) *int { return &l.MTP2.D }).only(mtp2Link),
 		declare("n", threshold, func(l *Link) *int { return &l.MTP2.N }).only(mtp2Link),
-
-		declare("side", choice([]lapd.Side{lapd.Network, lapd.User}), func(l *Link) *lapd.Side { return &l.LAPD.Side }).
-			or(lapd.Network).only(lapdLink).then(func(l *Link) { l.LAPD = lapd.PrimaryRate(l.LAPD.Side) }),
-		declare("t200", timer, func(l *Link) *time.Duration { return &l.LAPD.T200 }).only(lapdLink),
-		declare("t203", timer, func(l *Link) *time.Duration { return &l.LAPD.T203 }).only(lapdLink),
-		declare("n200", integer(1, 255), func(l *Link) *int { return &l.LAPD.N200 }).only(lapdLink),
-		declare("n201", integer(1, 260), func(l *Link) *int { return &l.LAPD.N201 }).only(lapdLink),
-		declare("k", integer(1, 127), func(l *Link) *int { return &l.LAPD.K }).only(lapdLink),
-	},
+	}, lapdKeys...),
 }
 
 // timeslots has each line's highest timeslot, and the one that usually carries signalling.

@@ -65,6 +65,8 @@ type linkBlock struct {
 	unattended atomic.Uint32
 	counters   [linkCounters]atomic.Uint64
 	_          [2*cacheLine - 8 - 8*linkCounters]byte
+	mdlErrors  [MDLErrors]atomic.Uint64
+	_          [8]byte
 }
 
 // LinkStatus is the state and counters of a link. Any process may use it.
@@ -81,6 +83,15 @@ func (s LinkStatus) Count(c LinkCounter) uint64 { return s.block.counters[c].Loa
 
 // Add adds to a counter, which so outlives the process that counts.
 func (s LinkStatus) Add(c LinkCounter, n uint64) { s.block.counters[c].Add(n) }
+
+// MDLErrors is how many kinds of MDL-ERROR a D channel counts. Code 0 is A.
+const MDLErrors = 15
+
+// MDLErrorCount reads the count of one of them.
+func (s LinkStatus) MDLErrorCount(code int) uint64 { return s.block.mdlErrors[code].Load() }
+
+// AddMDLErrors adds to it.
+func (s LinkStatus) AddMDLErrors(code int, n uint64) { s.block.mdlErrors[code].Add(n) }
 
 // Unattended reports whether the control plane has said that no ASP serves the link.
 func (s LinkStatus) Unattended() bool { return s.block.unattended.Load() != 0 }

@@ -14,6 +14,7 @@ type Record struct {
 	Kind    Kind
 	Arg     uint8     // its meaning depends on the kind
 	DLCI    lapd.DLCI // on a D channel
+	Value   uint16    // a sequence number, where the kind has one
 	Payload []byte
 }
 

@@ -13,7 +13,7 @@ type Position uint32
 
 const (
 	cacheLine  = 64
-	headerSize = 8 // length (2), kind, argument, SAPI, TEI, 2 spare
+	headerSize = 8 // length (2), kind, argument, SAPI, TEI, value (2)
 	// skip fills the end of the ring when the next record would not fit there whole.
 	skip Kind = 0xff
 )
@@ -77,7 +77,7 @@ func (w *Writer) Push(r Record, spare int) bool {
 		w.data[at+2], at = byte(skip), 0
 	}
 	binary.LittleEndian.PutUint64(w.data[at:],
-		uint64(len(r.Payload))|uint64(r.Kind)<<16|uint64(r.Arg)<<24|uint64(r.DLCI.SAPI)<<32|uint64(r.DLCI.TEI)<<40)
+		uint64(len(r.Payload))|uint64(r.Kind)<<16|uint64(r.Arg)<<24|uint64(r.DLCI.SAPI)<<32|uint64(r.DLCI.TEI)<<40|uint64(r.Value)<<48)
 	copy(w.data[at+headerSize:], r.Payload)
 	w.head += gap + size
 	return true
@@ -129,7 +129,7 @@ func (r *Reader) Read(at, end Position) (rec Record, next Position) {
 	if length > MaxPayload || to > len(r.data) || next-at > end-at {
 		return Record{}, end
 	}
-	rec = Record{Kind: Kind(header >> 16), Arg: uint8(header >> 24), Payload: r.data[from:to:to]}
+	rec = Record{Kind: Kind(header >> 16), Arg: uint8(header >> 24), Value: uint16(header >> 48), Payload: r.data[from:to:to]}
 	rec.DLCI.SAPI, rec.DLCI.TEI = lapd.SAPI(header>>32), lapd.TEI(header>>40)
 	return rec, next
 }

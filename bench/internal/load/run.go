@@ -128,7 +128,7 @@ func together(parent context.Context, parts ...func(context.Context) error) erro
 	}
 	running.Wait()
 	if parent.Err() != nil {
-		return nil //nolint:nilerr // being stopped is no failure
+		return nil // being stopped is no failure
 	}
 	return context.Cause(ctx)
 }

@@ -81,3 +81,16 @@ func appendIUA(dst []byte, id xua.InterfaceID, r port.Record) []byte {
 	}
 	return m.Append(dst)
 }
+
+// greet tells a new AS of a D channel that came up by itself, unless the ring is about to.
+func (r *Relay) greet(l *link) {
+	up := l.rings.State() == port.LinkUp
+	for at, head := l.cursor, l.rings.Up.Head(); up && at != head; {
+		var record port.Record
+		record, at = l.rings.Up.Read(at, head)
+		up = record.Kind != port.EstablishIndication && record.Kind != port.EstablishConfirm
+	}
+	if up {
+		l.carrier.send(l, r.encode(l, port.Record{Kind: port.EstablishIndication}, inFlight{}))
+	}
+}

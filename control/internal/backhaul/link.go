@@ -164,19 +164,6 @@ func (r *Relay) tellOthers(l *link, message []byte) {
 	}
 }
 
-// greet tells a new AS of a D channel that came up by itself, unless the ring is about to.
-func (r *Relay) greet(l *link) {
-	up := l.rings.State() == port.LinkUp
-	for at, head := l.cursor, l.rings.Up.Head(); up && at != head; {
-		var record port.Record
-		record, at = l.rings.Up.Read(at, head)
-		up = record.Kind != port.EstablishIndication && record.Kind != port.EstablishConfirm
-	}
-	if up {
-		l.carrier.send(l, r.encode(l, port.Record{Kind: port.EstablishIndication}, inFlight{}))
-	}
-}
-
 // expire holds what a link has for T(r) while its AS is neither active nor
 // pending, then discards it (RFC 3331 §4.3.2), and has the line told.
 func (r *Relay) expire(now time.Duration, l *link) {

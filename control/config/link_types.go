@@ -1,0 +1,41 @@
+package config
+
+import (
+	"github.com/spangate/spangate/lapd"
+	"github.com/spangate/spangate/mtp2"
+)
+
+// Link is a [link.NAME] table.
+type Link struct {
+	Name     string
+	Span     string
+	Timeslot int // 0 on a socket span
+	Rate     int // 64 or 56 kbit/s
+	Protocol LinkProtocol
+
+	// InterfaceID is nil only for a link that is in no AS.
+	InterfaceID *uint32
+
+	// Variant and MTP2 are set for an MTP2 link, LAPD for a D channel.
+	Variant Variant
+	MTP2    mtp2.Config
+	LAPD    lapd.Config
+}
+
+// LinkProtocol is a link's layer 2.
+type LinkProtocol string
+
+// The values of LinkProtocol.
+const (
+	MTP2 LinkProtocol = "mtp2"
+	LAPD LinkProtocol = "lapd"
+)
+
+// Variant is the national form of SS7.
+type Variant string
+
+// The values of Variant.
+const (
+	ITU  Variant = "itu"
+	ANSI Variant = "ansi"
+)

@@ -1,0 +1,32 @@
+package control
+
+import (
+	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/dataplane/port"
+)
+
+func linkStatus(shared port.LinkStatus) manage.Link {
+	state := shared.State()
+	l := manage.Link{State: manage.Down, Outage: state == port.LinkOutage,
+		RxPDUs: shared.Count(port.RxPDUs), TxPDUs: shared.Count(port.TxPDUs), Failures: shared.Count(port.Failures),
+		Retransmissions: shared.Count(port.Retransmissions), BadFrames: shared.Count(port.BadFrames),
+		BusySpells: shared.Count(port.BusySpells),
+		Discards: manage.Discards{Layer2: shared.Count(port.DiscardedAtLink), NoASP: shared.Count(port.DiscardedNoASP),
+			LinkUnavailable: shared.Count(port.DiscardedNoLink)}}
+	for code := range port.MDLErrors {
+		if n := shared.MDLErrorCount(code); n != 0 {
+			if l.MDLErrors == nil {
+				l.MDLErrors = map[string]uint64{}
+			}
+			l.MDLErrors[string(rune('A'+code))] = n
+		}
+	}
+	switch state {
+	case port.LinkAligning:
+		l.State = manage.Aligning
+	case port.LinkUp, port.LinkOutage:
+		l.State = manage.Up
+	default:
+	}
+	return l
+}

@@ -1,0 +1,18 @@
+package manage
+
+// Span is the status of a line. A frame is its driver's unit of transfer.
+type Span struct {
+	Name     string   `json:"name"`
+	State    State    `json:"state"`
+	Alarms   []string `json:"alarms"`
+	Driver   string   `json:"driver"`
+	IO       string   `json:"io"`
+	IODetail string   `json:"io_detail"`
+
+	RxFrames      uint64 `json:"rx_frames"`
+	TxFrames      uint64 `json:"tx_frames"`
+	LostFrames    uint64 `json:"lost_frames"`
+	LateFrames    uint64 `json:"late_frames"`
+	DamagedFrames uint64 `json:"damaged_frames"`
+	UnsentFrames  uint64 `json:"unsent_frames"`
+}
