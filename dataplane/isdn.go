@@ -53,10 +53,6 @@ func (d *isdn) Indicate(id lapd.DLCI, event lapd.Event, cause lapd.Cause) {
 	case lapd.ReleaseIndication:
 		kind = port.ReleaseIndication
 	}
-	// An EstablishIndication on a link that is up is a reset that lost frames.
-	if d.up && (kind == port.ReleaseIndication || kind == port.EstablishIndication) {
-		d.link.own.counters[port.Failures]++
-	}
 	d.up = kind == port.EstablishConfirm || kind == port.EstablishIndication
 	d.link.announce(port.Record{Kind: kind, Arg: uint8(cause), DLCI: id})
 }
@@ -167,6 +163,7 @@ func (d *isdn) report(r *report) {
 	c := d.lapd.Counters()
 	r.counters[port.RxPDUs] += c.RxPDUs
 	r.counters[port.TxPDUs] += c.TxPDUs
+	r.counters[port.Failures] += c.Failures
 	r.counters[port.Retransmissions] += c.Retransmissions
 	r.counters[port.BadFrames] += c.InvalidFrames
 	r.counters[port.DiscardedAtLink] += c.Discarded

@@ -27,6 +27,7 @@ type dataLink struct {
 	peerBusy        bool
 	rejectException bool
 	missed          bool // an I frame was turned away while we were busy
+	crossed         bool // our SABME met the peer's, and its UA may yet come
 
 	owed       owed
 	unnumbered []unnumbered
@@ -157,8 +158,11 @@ func (d *dataLink) reestablish(now time.Duration, why Cause) {
 // enter changes mode, which clears the exception conditions and all that was
 // still to be sent in the old one, bar UA and DM.
 func (d *dataLink) enter(s State) {
+	if d.established() && s < MultipleFrameEstablished && d.wanted {
+		d.link.counters.Failures++
+	}
 	d.state, d.retries, d.deadline, d.inT200 = s, 0, Never, false
-	d.peerBusy, d.rejectException, d.missed, d.owed = false, false, false, owed{}
+	d.peerBusy, d.rejectException, d.missed, d.crossed, d.owed = false, false, false, false, owed{}
 	d.withdrawCommand()
 }
 

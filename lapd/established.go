@@ -93,10 +93,15 @@ func (d *dataLink) modeFrame(now time.Duration, f frame) {
 		d.respond(kindUA, f.pf())
 		d.report(errorF)
 		d.link.counters.Resets++
+		if d.sent > 0 { // it stays established, but frames are lost
+			d.link.counters.Failures++
+		}
 		d.startTransfer(now, CauseSABME, false)
 	case k == kindDISC: // §5.5.3.2
 		d.respond(kindUA, f.pf())
 		d.indicateRelease(now, CauseDISC)
+	case k == kindUA && f.pf() && d.crossed:
+		d.crossed = false
 	case k == kindUA:
 		d.unsolicitedUA(f)
 	case k == kindDM && f.pf(): // §5.7.1: the answer to our poll
@@ -144,6 +149,7 @@ func (d *dataLink) supervisory(f frame) bool {
 // acknowledge frees the frames before N(R) (§5.6.3.2). For an N(R) outside the
 // window it re-establishes the link, and returns false (§5.8.2).
 func (d *dataLink) acknowledge(now time.Duration, nr sequence) bool {
+	d.crossed = false // the UA would have come before any numbered frame
 	n := nr.since(d.va)
 	if n > d.sent {
 		d.report(errorJ)

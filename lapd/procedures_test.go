@@ -22,10 +22,11 @@ func runScripts(t *testing.T, scripts map[string]string) {
 
 func TestEstablishment(t *testing.T) {
 	runScripts(t, map[string]string{
-		"by itself": "state 4; after 1h;" + awaiting + "state 5; < UA r pf; ^ est-ind line-up; state 7; errors",
-		"collision": awaiting + "< SABME c pf; > UA r pf; state 5; < UA r pf; ^ est-ind line-up; errors",
-		"collision before our SABME has left": `up; + < SABME c pf; > SABME c pf; > UA r pf
-			< UA r pf; ^ est-ind line-up`,
+		"by itself":                           "state 4; after 1h;" + awaiting + "state 5; < UA r pf; ^ est-ind line-up; state 7; errors",
+		"collision":                           awaiting + "< SABME c pf; > UA r pf; ^ est-ind line-up; < UA r pf; errors; < UA r pf; errors C",
+		"collision before our SABME has left": "up; + < SABME c pf; > UA r pf; ^ est-ind line-up; < UA r pf; errors C",
+		"the peer starts after our SABME": awaiting + `after 300ms; < SABME c pf; > UA r pf; ^ est-ind line-up
+			< I c s=0 setup; ^ data setup; > RR r r=1; after 10s; > RR c pf r=1; errors; < UA r pf; errors C`,
 		"collision with DISC":  awaiting + "< DISC c pf; > DM r pf; < DM r pf; ^ rel-ind dm; state 4",
 		"by the peer":          released + "< SABME c; > UA r; ^ est-ind sabme; state 7",
 		"asked while trying":   awaiting + "establish; < UA r pf; ^ est-cnf asked",
@@ -62,7 +63,7 @@ func TestRelease(t *testing.T) {
 		"between tries":  awaiting + "< DM r pf; ^ rel-ind dm; release; ^ rel-cnf asked; after 1h",
 		"refusing": established + `refuse; > DISC c pf; < UA r pf; ^ rel-cnf asked
 			< SABME c pf; > DM r pf; down; up; < SABME c pf; > DM r pf
-			establish; > SABME c pf; < SABME c pf; > UA r pf; < UA r pf; ^ est-cnf asked`,
+			establish; > SABME c pf; < SABME c pf; > UA r pf; ^ est-cnf asked; < UA r pf; errors`,
 		"then establish": releasing + `establish; send a; < UA r pf; ^ rel-cnf asked
 			> SABME c pf; < UA r pf; ^ est-cnf asked; > I c s=0 r=0 a`,
 		"by the peer": recovering + `< DISC c pf; > UA r pf; ^ rel-ind disc; discarded 1
@@ -122,6 +123,20 @@ func TestBusy(t *testing.T) {
 		"N(R) still counts": established + "send a; > I c s=0 a; busy; > RNR r; < I c s=0 r=1 x; queued 0",
 		"outlives a reset":  "busy;" + established + "> RNR r; < SABME c pf; > UA r pf; > RNR r",
 		"REJ waits for it":  established + "< I c s=1 b; + busy; > RNR r; ready; > REJ r",
+	})
+}
+
+func TestFailures(t *testing.T) {
+	runScripts(t, map[string]string{
+		"asked to release":         released + "failures 0",
+		"never up":                 awaiting + "< DM r pf; ^ rel-ind dm; down; failures 0",
+		"the peer's reset":         established + "< SABME c pf; > UA r pf; failures 0",
+		"the peer's reset, a loss": recovering + "< SABME c pf; > UA r pf; ^ est-ind sabme; failures 1",
+		"our reset, untold":        established + "< DM r; > SABME c pf; failures 1; < UA r pf; failures 1",
+		"our reset, a loss":        recovering + "< DM r; > SABME c pf; < UA r pf; ^ est-ind dm; failures 1",
+		"our reset, refused":       established + "< DM r; > SABME c pf; < DM r pf; ^ rel-ind dm; failures 1",
+		"the peer's DISC":          established + "< DISC c pf; > UA r pf; ^ rel-ind disc; failures 1",
+		"the line":                 established + "down; ^ rel-ind line-down; failures 1",
 	})
 }
 

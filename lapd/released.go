@@ -1,6 +1,9 @@
 package lapd
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // State 4, TEI assigned (§5.5.4).
 
@@ -29,8 +32,8 @@ func (d *dataLink) teiAssignedTimeout(now time.Duration) {
 
 func (d *dataLink) awaitingEstablishmentFrame(now time.Duration, f frame) {
 	switch k := f.kind(); {
-	case k == kindSABME: // §5.5.5.1: the same commands collided; ours still needs its UA
-		d.respond(kindUA, f.pf())
+	case k == kindSABME:
+		d.collide(now, f)
 	case k == kindDISC: // §5.5.5.2: different commands collided
 		d.respond(kindDM, f.pf())
 	case k == kindUA && f.pf(): // §5.5.1.2
@@ -40,6 +43,18 @@ func (d *dataLink) awaitingEstablishmentFrame(now time.Duration, f frame) {
 	case k == kindDM && f.pf(): // §5.5.1.2; with F=0 it is ignored (§5.5.6)
 		d.tryFailed(now, CauseDM)
 	}
+}
+
+// collide answers a SABME that has met ours. It departs from §5.5.5.1, which
+// waits for the peer's UA too. A peer that has just started never saw our SABME:
+// it is established by our UA and sends I frames, which state 5 would ignore and
+// our next SABME would make it discard. A peer that did see it did so before our
+// UA, so it is no worse off.
+func (d *dataLink) collide(now time.Duration, f frame) {
+	left := d.retries > 0 || !slices.ContainsFunc(d.unnumbered, unnumbered.command)
+	d.respond(kindUA, f.pf())
+	d.startTransfer(now, d.why, d.why == CauseLineUp)
+	d.crossed = left
 }
 
 // awaitingEstablishmentTimeout is the expiry of T200 (§5.5.1.3).

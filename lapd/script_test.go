@@ -187,6 +187,7 @@ func (b *bench) observe(what string) string {
 		"discarded": strconv.FormatUint(c.Discarded, 10),
 		"resent":    strconv.FormatUint(c.Retransmissions, 10),
 		"resets":    strconv.FormatUint(c.Resets, 10),
+		"failures":  strconv.FormatUint(c.Failures, 10),
 		"tries":     strconv.FormatUint(c.FailedTries, 10),
 	}[what]
 	if !ok {

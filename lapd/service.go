@@ -138,6 +138,7 @@ type Counters struct {
 	DroppedResponses   uint64 // UA and DM not sent, as commands came faster than the line took answers
 	FailedTries        uint64 // establishments that ended in DM or silence
 	Resets             uint64 // re-establishments of an established link, by either end
+	Failures           uint64 // times that it left the established states unasked, or lost frames to the peer's reset
 
 	// Errors counts MDL-ERROR indications: Errors[0] is code A, and Errors[14] is O.
 	Errors [15]uint64
