@@ -19,7 +19,8 @@ func (p *Plane) status() manage.Status {
 	}
 	for i, c := range cfg.Links {
 		link := linkStatus(shared.Link(i))
-		link.Name, link.Span, link.Protocol = c.Name, c.Span, string(c.Protocol)
+		link.Name, link.Span, link.Protocol, link.Monitor = c.Name, c.Span, string(c.Protocol), c.Monitor
+		link.LAPD = dChannelStatus(c, shared.Link(i).DChannel())
 		s.Links = append(s.Links, link)
 	}
 	for i, c := range cfg.Endpoints {

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"errors"
+	"math/rand/v2"
 	"time"
 
 	"github.com/spangate/spangate/dataplane/port"
@@ -15,46 +16,30 @@ type isdn struct {
 	lapd *lapd.Link
 	link *link
 
-	up        bool          // established, and not asked to release
 	linger    time.Duration // how long a Release waits for the PDUs before it
 	releaseBy time.Duration // the end of that wait, or 0
+	purging   bool          // a Release is done, and the PDUs before it are being dropped
+	purged    lapd.DLCI     // its data link
+
+	isdnEvents
+	isdnStatus
 }
 
 func newISDN(l *link, cfg lapd.Config, framing *hdlc.Config) (*isdn, error) {
 	// A frame a little over N201 must reach LAPD, which answers it (Q.921 §5.8.5).
 	const shortest, longest = 3, 300
 	framing.MinFrame, framing.MaxFrame = shortest, longest
+	if cfg.Seed == 0 {
+		cfg.Seed = rand.Uint64()
+	}
 	d := &isdn{link: l, linger: cfg.T200}
 	var err error
-	d.lapd, err = lapd.New(cfg, d)
-	return d, err
-}
-
-// Data implements [lapd.Layer3].
-func (d *isdn) Data(id lapd.DLCI, pdu []byte) bool {
-	return d.link.deliver(port.Record{Kind: port.Data, DLCI: id, Payload: pdu})
-}
-
-// UnitData implements [lapd.Layer3].
-func (d *isdn) UnitData(id lapd.DLCI, pdu []byte) bool {
-	return d.link.deliver(port.Record{Kind: port.UnitData, DLCI: id, Payload: pdu})
-}
-
-// Indicate implements [lapd.Layer3].
-func (d *isdn) Indicate(id lapd.DLCI, event lapd.Event, cause lapd.Cause) {
-	var kind port.Kind
-	switch event {
-	case lapd.EstablishConfirm:
-		kind = port.EstablishConfirm
-	case lapd.EstablishIndication:
-		kind = port.EstablishIndication
-	case lapd.ReleaseConfirm:
-		kind = port.ReleaseConfirm
-	case lapd.ReleaseIndication:
-		kind = port.ReleaseIndication
+	if d.lapd, err = lapd.New(cfg, d); err != nil {
+		return nil, err
 	}
-	d.up = kind == port.EstablishConfirm || kind == port.EstablishIndication
-	d.link.announce(port.Record{Kind: kind, Arg: uint8(cause), DLCI: id})
+	d.isdnEvents, d.isdnStatus = newISDNEvents(cfg), newISDNStatus(cfg)
+	d.disown()
+	return d, nil
 }
 
 func (d *isdn) setLine(now time.Duration, up bool) {
@@ -87,17 +72,17 @@ func (d *isdn) tick(now time.Duration) time.Duration {
 	return d.lapd.Deadline()
 }
 
+// feed stops at a PDU whose data link is full. LAPD releases one that stays so while it has others to serve.
 func (d *isdn) feed(now time.Duration) {
 	l := d.link
 	for l.cursor != l.limit {
 		pdu, next := l.rings.Down.Read(l.cursor, l.limit)
 		err := lapd.ErrUnknownDLCI
-		switch pdu.Kind {
-		case port.Data:
-			err = d.lapd.Send(now, pdu.DLCI, pdu.Payload)
-		case port.UnitData:
+		switch {
+		case pdu.Kind == port.UnitData:
 			err = d.lapd.SendUnit(pdu.DLCI, pdu.Payload)
-		default:
+		case pdu.Kind == port.Data && (!d.purging || pdu.DLCI != d.purged):
+			err = d.lapd.Send(now, pdu.DLCI, pdu.Payload)
 		}
 		if errors.Is(err, lapd.ErrFull) {
 			break
@@ -112,59 +97,52 @@ func (d *isdn) feed(now time.Duration) {
 	}
 }
 
+// execute answers for a data link that does not exist as for one that is
+// released: its TEI may have been removed since the command was given.
 func (d *isdn) execute(now time.Duration, command port.Record) bool {
-	switch command.Kind {
-	case port.Establish:
-		if d.lapd.Establish(now, command.DLCI) == nil {
-			return true
-		}
-	case port.Release:
-		if !d.drained(now) {
+	switch {
+	case len(d.owed) > 0:
+		return false
+	case command.Kind == port.Release:
+		return d.release(now, command)
+	case command.Kind != port.Establish:
+		d.link.answer(command, false)
+	case d.lapd.Establish(now, command.DLCI) != nil:
+		d.Indicate(command.DLCI, lapd.ReleaseIndication, lapd.CauseUnusedTEI)
+	}
+	return true
+}
+
+// release is done only when the PDUs before it have left the ring, so that none
+// of its data link's is sent after a new establishment.
+func (d *isdn) release(now time.Duration, command port.Record) bool {
+	if !d.purging {
+		if !d.drained(now, command.DLCI) {
 			return false
 		}
-		d.up = false
-		if d.lapd.Release(now, command.DLCI, command.IsOn()) == nil {
-			d.link.discardWaiting()
-			return true
+		if d.lapd.Release(now, command.DLCI, command.IsOn()) != nil {
+			d.Indicate(command.DLCI, lapd.ReleaseConfirm, lapd.CauseRequested)
 		}
-	default:
+		d.purging, d.purged = true, command.DLCI
+		d.feed(now)
 	}
-	d.link.answer(command, false)
-	return true
+	d.purging = d.link.cursor != d.link.limit
+	return !d.purging
 }
 
 // drained holds a release back until the PDUs before it are acknowledged, or for
 // T200. Q.921 would discard them, and an ASP cannot see that they are still queued.
-func (d *isdn) drained(now time.Duration) bool {
+func (d *isdn) drained(now time.Duration, id lapd.DLCI) bool {
 	if d.releaseBy == 0 {
 		d.releaseBy = now + d.linger
 	}
-	if d.up && now < d.releaseBy && (d.link.cursor != d.link.limit || d.lapd.Queued() > 0) {
+	up := d.lapd.State(id) >= lapd.MultipleFrameEstablished
+	if up && now < d.releaseBy && (d.link.cursor != d.link.limit || d.lapd.Queued(id) > 0) {
 		return false
 	}
 	d.releaseBy = 0
 	return true
 }
 
-func (d *isdn) setBusy(now time.Duration, busy bool) { d.lapd.SetBusy(now, busy) }
-
 // A D channel has no processor outage. It stays up, and goes busy when its ring fills.
 func (*isdn) setUnattended(time.Duration, bool) {}
-
-func (d *isdn) report(r *report) {
-	switch d.lapd.State() {
-	case lapd.MultipleFrameEstablished, lapd.TimerRecovery:
-		r.state = port.LinkUp
-	case lapd.AwaitingEstablishment:
-		r.state = port.LinkAligning
-	default:
-		r.state = port.LinkDown
-	}
-	c := d.lapd.Counters()
-	r.counters[port.RxPDUs] += c.RxPDUs
-	r.counters[port.TxPDUs] += c.TxPDUs
-	r.counters[port.Failures] += c.Failures
-	r.counters[port.Retransmissions] += c.Retransmissions
-	r.counters[port.BadFrames] += c.InvalidFrames
-	r.counters[port.DiscardedAtLink] += c.Discarded
-}

@@ -56,6 +56,7 @@ type link struct {
 
 	frames   driver.Frames
 	refillAt time.Duration
+	echo     *echo
 	device   *device
 	number   int
 
@@ -68,16 +69,19 @@ type link struct {
 }
 
 func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Link) (*link, error) {
-	channel, err := span.Open(driver.ChannelConfig{Timeslot: cfg.Timeslot})
+	channel, err := span.Open(cfg.channel())
 	if err != nil {
 		return nil, err
 	}
 	l := &link{worker: w, device: d, number: cfg.Number, rings: rings, octets: channel.Octets, frames: channel.Frames, called: true}
 	l.cursor, l.limit = rings.Down.Tail(), rings.Down.Tail()
 	framing := hdlc.Config{Rate: cfg.Rate, Backlog: piece}
-	if cfg.MTP2 != nil {
+	switch {
+	case cfg.Monitor:
+		l.layer2 = newTap(l, cfg.MTP2, &framing)
+	case cfg.MTP2 != nil:
 		l.layer2, err = newSS7(l, *cfg.MTP2, &framing)
-	} else {
+	default:
 		l.layer2, err = newISDN(l, *cfg.LAPD, &framing)
 	}
 	if err != nil {
@@ -92,17 +96,34 @@ func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Li
 		}
 	}
 	// A link that is not down was left so by a dataplane that died.
-	if l.published.state = rings.State(); l.published.state != port.LinkDown {
+	if l.published.state = rings.State(); l.published.state != port.LinkDown && !cfg.Monitor {
 		if l.published.state >= port.LinkUp {
 			l.own.counters[port.Failures]++
 		}
-		l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
+		if cfg.LAPD == nil { // a D channel has told of each of its data links
+			l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
+		}
 	}
 	return l, nil
 }
 
+func (cfg Link) channel() driver.ChannelConfig {
+	c := driver.ChannelConfig{Timeslot: cfg.Timeslot, Timeslots: cfg.Timeslots, Bits: cfg.Rate.Bits(), ReceiveOnly: cfg.Monitor}
+	switch ss7 := cfg.MTP2; {
+	case ss7 == nil:
+	case ss7.Extended || ss7.T8 > 0 || ss7.FillInterval > 0:
+		c.Content = driver.SpacedUnits
+	default:
+		c.Content = driver.SignalUnits
+	}
+	return c
+}
+
 func (l *link) setLine(now time.Duration, up bool) {
 	l.lineUp, l.stirred = up, true
+	if !up {
+		l.echo.hear(nil)
+	}
 	l.layer2.setLine(now, up)
 }
 

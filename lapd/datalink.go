@@ -6,9 +6,10 @@ import "time"
 // its requests and the SDL's shared procedures. What each state does with a
 // frame or a timer is in released.go and established.go.
 type dataLink struct {
-	link  *Link
-	id    DLCI
-	state State
+	link     *Link
+	terminal *terminal
+	id       DLCI
+	state    State
 
 	// One timer serves, since T200 and T203 never run together. In TEIAssigned
 	// it is the pause before the next try.
@@ -24,6 +25,9 @@ type dataLink struct {
 	next   int // V(S) - V(A)
 	sent   int // frames that have been on the line and are not acknowledged
 
+	// stallAt is when to give up, if the queue stays full and none of it is acknowledged.
+	stallAt time.Duration
+
 	peerBusy        bool
 	rejectException bool
 	missed          bool // an I frame was turned away while we were busy
@@ -33,17 +37,24 @@ type dataLink struct {
 	unnumbered []unnumbered
 
 	// Q.921 leaves it to layer 3 to keep a link up; these do it here.
-	wanted    bool          // establish without being asked
+	permanent bool          // it is kept up, rather than established on demand
+	wanted    bool          // establish as soon as possible
 	refuse    bool          // answer SABME with DM
 	asked     bool          // an Establish awaits its answer
+	releasing bool          // a Release awaits its answer
 	reported  bool          // layer 3 has heard of this release, so failed tries are only counted
 	notBefore time.Duration // the earliest time for another try
 	why       Cause         // of the establishment in progress
 }
 
-func newDataLink(l *Link, id DLCI) dataLink {
+func newDataLink(l *Link, t *terminal, id DLCI, permanent bool) dataLink {
+	state := TEIAssigned
+	if id.TEI == noTEI {
+		state = TEIUnassigned
+	}
 	return dataLink{
-		link: l, id: id, state: TEIAssigned, deadline: Never, wanted: true,
+		link: l, terminal: t, id: id, state: state, deadline: Never, stallAt: Never,
+		permanent: permanent, wanted: permanent, reported: !permanent,
 		queue:      newQueue(l.cfg.K+backlog, l.cfg.N201),
 		unnumbered: make([]unnumbered, 0, maxResponses+1),
 	}
@@ -69,6 +80,7 @@ func (d *dataLink) receive(now time.Duration, f frame) {
 		d.establishedFrame(now, f)
 	case TimerRecovery:
 		d.timerRecoveryFrame(now, f)
+	case TEIUnassigned: // no frame is addressed to it
 	}
 }
 
@@ -84,6 +96,7 @@ func (d *dataLink) expire(now time.Duration) {
 		d.establishedTimeout(now)
 	case TimerRecovery:
 		d.timerRecoveryTimeout(now)
+	case TEIUnassigned: // it runs no timer
 	}
 }
 
@@ -95,13 +108,39 @@ func (d *dataLink) lineUp(now time.Duration) {
 	}
 }
 
-// lineDown is the SDL's persistent deactivation.
-func (d *dataLink) lineDown(now time.Duration) {
-	d.unnumbered = d.unnumbered[:0]
-	if d.state == AwaitingRelease {
-		d.confirmRelease(now, CauseLineDown)
+// abandon releases without a word to the peer, on persistent deactivation or the removal of the TEI.
+func (d *dataLink) abandon(now time.Duration, why Cause) {
+	if d.state == TEIUnassigned {
+		return
 	}
-	d.indicateRelease(now, CauseLineDown)
+	d.unnumbered = d.unnumbered[:0]
+	d.answerRelease(why)
+	d.indicateRelease(now, why)
+}
+
+func (d *dataLink) dataRequest(now time.Duration, pdu []byte) error {
+	switch {
+	case !d.takesData():
+		return ErrReleased
+	case d.queue.push(nil, pdu):
+		d.link.work = true
+		return nil
+	case now >= d.stallAt:
+		d.giveUp(now)
+		return ErrReleased
+	case d.stallAt == Never && len(d.link.links) > 1:
+		d.stallAt = now + d.link.cfg.Stall
+	}
+	return ErrFull
+}
+
+// giveUp releases a data link whose peer takes nothing. Q.921 lets a peer stay
+// busy for ever, but layer 3 has one queue for the PDUs of all data links.
+func (d *dataLink) giveUp(now time.Duration) {
+	d.link.work = true
+	d.indicateRelease(now, CauseStalled)
+	d.enter(AwaitingRelease)
+	d.command(now, kindDISC)
 }
 
 func (d *dataLink) establishRequest(now time.Duration) {
@@ -121,7 +160,7 @@ func (d *dataLink) establishRequest(now time.Duration) {
 }
 
 func (d *dataLink) releaseRequest(now time.Duration, refuse bool) {
-	d.wanted, d.asked, d.refuse = false, false, refuse
+	d.wanted, d.asked, d.releasing, d.refuse = false, false, true, refuse
 	d.discardQueue()
 	switch d.state {
 	case TEIAssigned:
@@ -130,6 +169,7 @@ func (d *dataLink) releaseRequest(now time.Duration, refuse bool) {
 		d.enter(AwaitingRelease)
 		d.command(now, kindDISC)
 	case AwaitingRelease: // the release under way answers this request too
+	case TEIUnassigned: // it cannot be named
 	}
 }
 
@@ -158,7 +198,7 @@ func (d *dataLink) reestablish(now time.Duration, why Cause) {
 // enter changes mode, which clears the exception conditions and all that was
 // still to be sent in the old one, bar UA and DM.
 func (d *dataLink) enter(s State) {
-	if d.established() && s < MultipleFrameEstablished && d.wanted {
+	if d.established() && s < MultipleFrameEstablished && d.permanent && !d.releasing {
 		d.link.counters.Failures++
 	}
 	d.state, d.retries, d.deadline, d.inT200 = s, 0, Never, false
@@ -175,7 +215,7 @@ func (d *dataLink) startTransfer(now time.Duration, why Cause, fresh bool) {
 	}
 	d.enter(MultipleFrameEstablished)
 	d.va, d.vr, d.next = 0, 0, 0
-	d.wanted, d.asked, d.reported, d.notBefore = true, false, false, now
+	d.wanted, d.asked, d.reported, d.notBefore = d.permanent, false, false, now
 	d.owed.status = d.link.busy
 	d.startT203(now)
 	if lost || fresh && !asked {
@@ -191,7 +231,7 @@ func (d *dataLink) indicateRelease(now time.Duration, why Cause) {
 	news := d.asked || !d.reported
 	d.discardQueue()
 	d.enter(TEIAssigned)
-	d.asked, d.reported = false, true
+	d.wanted, d.asked, d.reported = d.wanted && d.permanent, false, true
 	if d.wanted && d.link.lineUp {
 		d.deadline = now + d.link.cfg.T200
 	}
@@ -200,19 +240,25 @@ func (d *dataLink) indicateRelease(now time.Duration, why Cause) {
 	}
 }
 
-// confirmRelease answers Release, and starts on an Establish that came meanwhile.
+// confirmRelease ends a release, and starts again if the data link is wanted by now.
 func (d *dataLink) confirmRelease(now time.Duration, why Cause) {
 	d.enter(TEIAssigned)
-	d.reported = true
-	d.indicate(ReleaseConfirm, why)
-	if d.asked && d.link.lineUp {
+	d.answerRelease(why)
+	if d.wanted && d.link.lineUp {
 		d.try(now)
+	}
+}
+
+func (d *dataLink) answerRelease(why Cause) {
+	if d.releasing {
+		d.releasing, d.reported = false, true
+		d.indicate(ReleaseConfirm, why)
 	}
 }
 
 func (d *dataLink) discardQueue() {
 	d.link.counters.Discarded += d.queue.discard()
-	d.next, d.sent = 0, 0
+	d.next, d.sent, d.stallAt = 0, 0, Never
 }
 
 func (d *dataLink) startT200(now time.Duration) { d.deadline, d.inT200 = now+d.link.cfg.T200, true }
@@ -221,11 +267,18 @@ func (d *dataLink) startT203(now time.Duration) { d.deadline, d.inT200 = now+d.l
 func (d *dataLink) indicate(e Event, why Cause) { d.link.layer3.Indicate(d.id, e, why) }
 func (d *dataLink) report(code mdlError)        { d.link.counters.Errors[code]++ }
 
+// reportTEI reports an error that may be the fault of the TEI.
+func (d *dataLink) reportTEI(now time.Duration, code mdlError) {
+	if d.report(code); d.link.manager != nil {
+		d.link.manager.doubt(now, d.terminal)
+	}
+}
+
 // unsolicitedUA reports a UA that answers nothing (§5.8.7).
-func (d *dataLink) unsolicitedUA(f frame) {
+func (d *dataLink) unsolicitedUA(now time.Duration, f frame) {
 	if f.pf() {
-		d.report(errorC)
+		d.reportTEI(now, errorC)
 	} else {
-		d.report(errorD)
+		d.reportTEI(now, errorD)
 	}
 }

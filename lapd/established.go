@@ -93,7 +93,7 @@ func (d *dataLink) modeFrame(now time.Duration, f frame) {
 		d.respond(kindUA, f.pf())
 		d.report(errorF)
 		d.link.counters.Resets++
-		if d.sent > 0 { // it stays established, but frames are lost
+		if d.sent > 0 && d.permanent { // it stays established, but frames are lost
 			d.link.counters.Failures++
 		}
 		d.startTransfer(now, CauseSABME, false)
@@ -103,7 +103,7 @@ func (d *dataLink) modeFrame(now time.Duration, f frame) {
 	case k == kindUA && f.pf() && d.crossed:
 		d.crossed = false
 	case k == kindUA:
-		d.unsolicitedUA(f)
+		d.unsolicitedUA(now, f)
 	case k == kindDM && f.pf(): // §5.7.1: the answer to our poll
 		d.report(errorB)
 		d.reestablish(now, CauseDM)
@@ -131,7 +131,8 @@ func (d *dataLink) information(f frame) {
 		d.vr = d.vr.plus(1)
 		d.rejectException, d.owed.reject, d.owed.ack = false, false, true
 	default:
-		d.link.busy, d.missed, d.owed.status = true, true, true
+		d.missed = true
+		d.link.setBusy(true)
 	}
 }
 
@@ -156,7 +157,9 @@ func (d *dataLink) acknowledge(now time.Duration, nr sequence) bool {
 		d.reestablish(now, CauseSequenceError)
 		return false
 	}
-	d.queue.drop(n)
+	if d.queue.drop(n); n > 0 {
+		d.stallAt = Never
+	}
 	d.va, d.sent, d.next = nr, d.sent-n, max(d.next-n, 0)
 	return true
 }

@@ -55,7 +55,7 @@ func (s *station) turn(now, delay time.Duration, loss float64, offer bool) {
 		s.link.SetBusy(now, s.refusal > 0 && s.rng.IntN(4) == 0)
 	}
 	// An established link is the one that has promised to report a loss.
-	if offer && s.link.State() >= MultipleFrameEstablished && s.link.Send(now, DLCI{}, binary.BigEndian.AppendUint32(nil, s.sent)) == nil {
+	if offer && s.link.State(DLCI{}) >= MultipleFrameEstablished && s.link.Send(now, DLCI{}, binary.BigEndian.AppendUint32(nil, s.sent)) == nil {
 		s.sent++
 	}
 	if f := s.link.Transmit(now, nil); f != nil && s.rng.Float64() >= loss {
@@ -84,7 +84,7 @@ func TestEachPDUOnceAndInOrder(t *testing.T) {
 
 		// After the rough spell a sound line must drain both queues.
 		now := time.Duration(0)
-		for i := 0; i < rough+calm || ends[0].link.Queued()+ends[1].link.Queued() > 0; i, now = i+1, now+step {
+		for i := 0; i < rough+calm || ends[0].link.Queued(DLCI{})+ends[1].link.Queued(DLCI{}) > 0; i, now = i+1, now+step {
 			if i > rough+10*calm {
 				t.Fatal("the queues did not drain")
 			}
@@ -102,8 +102,8 @@ func TestEachPDUOnceAndInOrder(t *testing.T) {
 		}
 
 		for _, s := range ends {
-			if s.link.State() < MultipleFrameEstablished {
-				t.Fatalf("the link ended as %v", s.link.State())
+			if s.link.State(DLCI{}) < MultipleFrameEstablished {
+				t.Fatalf("the link ended as %v", s.link.State(DLCI{}))
 			}
 			for n := s.excused; n < s.sent; n++ {
 				if !s.peer.got[n] {
@@ -160,7 +160,7 @@ func FuzzLink(f *testing.F) {
 				l.Receive(now, in[:n])
 				in = in[n:]
 			}
-			d := &l.call
+			d := &l.links[0]
 			if d.next > d.sent || d.sent > min(cfg.K, d.queue.len) || cap(d.unnumbered) != maxResponses+1 {
 				t.Fatalf("the window is broken: %+v", d)
 			}

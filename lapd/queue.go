@@ -40,3 +40,17 @@ func (q *queue) discard() uint64 {
 	q.drop(n)
 	return uint64(n)
 }
+
+// discardIf drops the entries that match, keeps the order of the others, and says how many it dropped.
+func (q *queue) discardIf(matches func([]byte) bool) uint64 {
+	kept := 0
+	for i := range q.len {
+		if from, to := (q.head+i)%len(q.slots), (q.head+kept)%len(q.slots); !matches(q.slots[from]) {
+			q.slots[from], q.slots[to] = q.slots[to], q.slots[from]
+			kept++
+		}
+	}
+	dropped := q.len - kept
+	q.len = kept
+	return uint64(dropped)
+}

@@ -15,7 +15,7 @@ func (d *dataLink) teiAssignedFrame(now time.Duration, f frame) {
 	case k == kindSABME, k == kindDISC:
 		d.respond(kindDM, f.pf())
 	case k == kindUA:
-		d.unsolicitedUA(f)
+		d.unsolicitedUA(now, f)
 	case k == kindDM && !f.pf() && d.wanted: // the peer asks for SABME
 		d.try(now)
 	}
@@ -39,7 +39,7 @@ func (d *dataLink) awaitingEstablishmentFrame(now time.Duration, f frame) {
 	case k == kindUA && f.pf(): // §5.5.1.2
 		d.startTransfer(now, d.why, d.why == CauseLineUp)
 	case k == kindUA:
-		d.report(errorD)
+		d.reportTEI(now, errorD)
 	case k == kindDM && f.pf(): // §5.5.1.2; with F=0 it is ignored (§5.5.6)
 		d.tryFailed(now, CauseDM)
 	}
@@ -60,7 +60,7 @@ func (d *dataLink) collide(now time.Duration, f frame) {
 // awaitingEstablishmentTimeout is the expiry of T200 (§5.5.1.3).
 func (d *dataLink) awaitingEstablishmentTimeout(now time.Duration) {
 	if d.retries == d.link.cfg.N200 {
-		d.report(errorG)
+		d.reportTEI(now, errorG)
 		d.tryFailed(now, CauseNoAnswer)
 		return
 	}
@@ -87,14 +87,14 @@ func (d *dataLink) awaitingReleaseFrame(now time.Duration, f frame) {
 	case (k == kindUA || k == kindDM) && f.pf(): // §5.5.3.2
 		d.confirmRelease(now, CauseRequested)
 	case k == kindUA:
-		d.report(errorD)
+		d.reportTEI(now, errorD)
 	}
 }
 
 // awaitingReleaseTimeout is the expiry of T200 (§5.5.3.3).
 func (d *dataLink) awaitingReleaseTimeout(now time.Duration) {
 	if d.retries == d.link.cfg.N200 {
-		d.report(errorH)
+		d.reportTEI(now, errorH)
 		d.confirmRelease(now, CauseNoAnswer)
 		return
 	}

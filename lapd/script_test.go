@@ -182,8 +182,8 @@ func (b *bench) observe(what string) string {
 	}
 	got, ok := map[string]string{
 		"errors":    letters,
-		"state":     strconv.Itoa(int(b.link.State())),
-		"queued":    strconv.Itoa(b.link.Queued()),
+		"state":     strconv.Itoa(int(b.link.State(DLCI{}))),
+		"queued":    strconv.Itoa(b.link.Queued(DLCI{})),
 		"discarded": strconv.FormatUint(c.Discarded, 10),
 		"resent":    strconv.FormatUint(c.Retransmissions, 10),
 		"resets":    strconv.FormatUint(c.Resets, 10),

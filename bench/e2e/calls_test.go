@@ -99,7 +99,7 @@ func TestLibpriCompletesCallsOverIUA(t *testing.T) {
 					t.Errorf("toward the line, want %d of Q.931 message %s; tshark read %v", calls, message, line)
 				}
 			}
-			eventually(t, "the ASP hears of the release", func() bool { all := toASP.all(); return all[len(all)-1][3] == byte(iua.ReleaseIndication) })
+			eventually(t, "the ASP hears of the release", func() bool { all := toASP.all(); return all[len(all)-1][3] == byte(iua.ReleaseIndication&0xff) })
 			wantCounts(t, "toward the ASP",
 				dissect(t, linkSCTP, inSCTP(toASP.all(), iua.PPID), []string{"-o", "iua.use_gsm_sapi_values:FALSE", "-o", "iua.support_ig:TRUE"},
 					"iua.message_class", "iua.message_type", "iua.dlci_sapi", "iua.dlci_tei", "q931.message_type", "iua.release_reason"),

@@ -123,6 +123,9 @@ func (c *Conn) Write(ctx context.Context, key uint32, message []byte) error {
 	if len(message) < xua.HeaderSize || len(message) > xua.MaxMessage {
 		return fmt.Errorf("asp: a message of %d octets; the limits are %d and %d", len(message), xua.HeaderSize, xua.MaxMessage)
 	}
+	if xua.Message(message).Kind().Class() == xua.ClassMGMT { // it goes on stream 0, whatever the key
+		return c.write(ctx, management, message)
+	}
 	return c.write(ctx, route(key), message)
 }
 

@@ -65,7 +65,9 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		},
 		Links: []Link{
 			{Name: "d", Span: "lab", Rate: 64, Protocol: LAPD, InterfaceID: new(uint32(0)),
-				LAPD: lapd.Config{Side: lapd.User, T200: 200 * ms, T203: 203 * ms, N200: 4, N201: 201, K: 5}},
+				LAPD: lapd.Config{Access: lapd.BasicMultipoint, Side: lapd.User, SAPIs: 1 | 1<<16, TEIs: 1 << 63,
+					T200: 200 * ms, T203: 203 * ms, N200: 4, N201: 201, K: 5, Stall: 6 * ms,
+					AutomaticTEIs: 2, T201: 201 * ms, T202: 202 * ms, N202: 9}},
 			{Name: "spare", Span: "a", Timeslot: 24, Rate: 56, Protocol: MTP2, Variant: ANSI, MTP2: mtp2.ANSI()},
 			{Name: "ss7", Span: "east", Timeslot: 31, Rate: 64, Protocol: MTP2, InterfaceID: new(uint32(1<<32 - 1)), Variant: ITU,
 				MTP2: mtp2.Config{T1: ms, T2: 2 * ms, T3: 3 * ms, T4N: 4 * ms, T4E: 44 * ms, T5: 5 * ms, T6: 6 * ms, T7: time.Hour,

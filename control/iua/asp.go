@@ -25,7 +25,7 @@ func (a *ASP) Send(ctx context.Context, m Message) error {
 	return a.Write(ctx, uint32(m.Interface), m.Append(room[:0]))
 }
 
-// Receive returns the next traffic message, whose Data is valid until the next call.
+// Receive returns the next traffic or TEI message, whose Data is valid until the next call.
 func (a *ASP) Receive(ctx context.Context) (Message, error) {
 	raw, err := a.Read(ctx)
 	if err != nil {

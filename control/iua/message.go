@@ -1,5 +1,5 @@
 // Package iua is the ISDN Q.921 User Adaptation layer of RFC 4233: its traffic
-// messages, which both roles use, and the ASP role.
+// and TEI messages, which both roles use, and the ASP role.
 package iua
 
 import (
@@ -13,12 +13,12 @@ const (
 	Port = 9900
 )
 
-// Type is the type of a traffic (QPTM) message.
-type Type uint8
+// Type is a message's class, in the high octet, and its type.
+type Type uint16
 
-// The types (§3.1.2).
+// The traffic (QPTM) messages (§3.1.2).
 const (
-	DataRequest Type = iota + 1
+	DataRequest Type = iota + 0x0501
 	DataIndication
 	UnitDataRequest
 	UnitDataIndication
@@ -28,6 +28,26 @@ const (
 	ReleaseRequest
 	ReleaseConfirm
 	ReleaseIndication
+)
+
+// The TEI management messages (§3.3.3.3, §3.3.3.4).
+const (
+	TEIStatusRequest    Type = 0x0002
+	TEIStatusConfirm    Type = 0x0003
+	TEIStatusIndication Type = 0x0004
+	// TEIQueryRequest has the number of RFC 5133. [Parse] takes RFC 4233's as the same.
+	TEIQueryRequest Type = 0x0008
+
+	oldTEIQueryRequest Type = 0x0005
+)
+
+// TEIStatus says whether a TEI is in use.
+type TEIStatus uint32
+
+// The statuses.
+const (
+	Assigned TEIStatus = iota
+	Unassigned
 )
 
 // Reason is why a data link is released (§3.3.1.2).
@@ -45,29 +65,34 @@ const (
 	tagDLCI         xua.Tag = 0x05
 	tagProtocolData xua.Tag = 0x0e
 	tagReason       xua.Tag = 0x0f
+	tagTEIStatus    xua.Tag = 0x10
 )
 
-// Message is a traffic message. A field that its type does not have is ignored, or left zero.
+// Message is a traffic or TEI message. A field that its type does not have is ignored, or left zero.
 type Message struct {
 	Type      Type
 	Interface xua.InterfaceID
 	DLCI      lapd.DLCI
 
-	Data   []byte // the Data and Unit Data types: a layer 3 message
-	Reason Reason // ReleaseRequest, ReleaseIndication
+	Data   []byte    // the Data and Unit Data types: a layer 3 message
+	Reason Reason    // ReleaseRequest, ReleaseIndication
+	Status TEIStatus // TEIStatusConfirm, TEIStatusIndication
 }
 
-// Parse reads a traffic message. Data points into raw. The error is the [xua.ErrorCode] with which to answer.
+// Parse reads a message. Data points into raw. The error is the [xua.ErrorCode] with which to answer.
 func Parse(raw xua.Message) (Message, error) {
-	m := Message{Type: Type(raw.Kind().Type())}
-	if raw.Kind().Class() != xua.ClassQPTM {
+	m := Message{Type: Type(raw.Kind())}
+	switch class := raw.Kind().Class(); {
+	case m.Type >= DataRequest && m.Type <= ReleaseIndication, m.Type >= TEIStatusRequest && m.Type <= TEIStatusIndication:
+	case m.Type == TEIQueryRequest, m.Type == oldTEIQueryRequest:
+		m.Type = TEIQueryRequest
+	case class == xua.ClassQPTM, class == xua.ClassMGMT:
+		return m, xua.UnsupportedMessageType
+	default:
 		return m, xua.UnsupportedMessageClass
 	}
-	if m.Type < DataRequest || m.Type > ReleaseIndication {
-		return m, xua.UnsupportedMessageType
-	}
 	var err error
-	if m.Interface, err = raw.InterfaceID(); err != nil {
+	if m.Interface, err = raw.InterfaceID(); err != nil || m.Type == TEIQueryRequest { // whose DLCI must be ignored
 		return m, err
 	}
 	dlci, err := raw.Uint32(tagDLCI)
@@ -87,6 +112,12 @@ func Parse(raw xua.Message) (Message, error) {
 		if m.Reason = Reason(reason); m.Reason > ReleaseOther {
 			err = xua.InvalidParameterValue
 		}
+	case TEIStatusConfirm, TEIStatusIndication:
+		var status uint32
+		status, err = raw.Uint32(tagTEIStatus)
+		if m.Status = TEIStatus(status); m.Status > Unassigned {
+			err = xua.InvalidParameterValue
+		}
 	default:
 	}
 	return m, err
@@ -96,13 +127,15 @@ func Parse(raw xua.Message) (Message, error) {
 func (m *Message) Append(dst []byte) []byte {
 	// The DLCI is laid out as the address of Q.921, extension bits included (§3.2).
 	dlci := uint32(m.DLCI.SAPI)<<26 | uint32(m.DLCI.TEI&0x7f)<<17 | 1<<16
-	b := xua.Begin(dst, xua.Kind(xua.ClassQPTM)<<8|xua.Kind(m.Type)).
+	b := xua.Begin(dst, xua.Kind(m.Type)).
 		Uint32(xua.TagInterfaceID, uint32(m.Interface)).Uint32(tagDLCI, dlci)
 	switch m.Type {
 	case DataRequest, DataIndication, UnitDataRequest, UnitDataIndication:
 		b = b.Bytes(tagProtocolData, m.Data)
 	case ReleaseRequest, ReleaseIndication:
 		b = b.Uint32(tagReason, uint32(m.Reason))
+	case TEIStatusConfirm, TEIStatusIndication:
+		b = b.Uint32(tagTEIStatus, uint32(m.Status))
 	default:
 	}
 	return b.End()

@@ -19,6 +19,17 @@ var wireForms = map[string]Message{
 	"01000507 00000018 00010008 00000001 00050008 00010000":                   {Type: EstablishIndication, Interface: 1},
 	"01000508 00000020 00010008 00000001 00050008 00010000 000f0008 00000002": {Type: ReleaseRequest, Interface: 1, Reason: ReleaseDM},
 	"0100050a 00000020 00010008 00000001 00050008 00010000 000f0008 00000001": {Type: ReleaseIndication, Interface: 1, Reason: ReleasePhysical},
+	"01000502 00000020 00010008 00000001 00050008 40030000 000e0008 10001700": {Type: DataIndication, Interface: 1, DLCI: lapd.DLCI{SAPI: 16, TEI: 1}, Data: []byte{0x10, 0, 0x17, 0}},
+	"01000503 00000020 00010008 00000001 00050008 00ff0000 000e0007 08000500": {Type: UnitDataRequest, Interface: 1, DLCI: lapd.DLCI{TEI: 127}, Data: []byte{8, 0, 5}},
+	"01000505 00000018 00010008 00000001 00050008 00010000":                   {Type: EstablishRequest, Interface: 1},
+	"01000506 00000018 00010008 00000001 00050008 00010000":                   {Type: EstablishConfirm, Interface: 1},
+	"01000509 00000018 00010008 00000001 00050008 00010000":                   {Type: ReleaseConfirm, Interface: 1},
+	"01000508 00000020 00010008 00000001 00050008 00010000 000f0008 00000000": {Type: ReleaseRequest, Interface: 1, Reason: ReleaseManagement},
+	"0100050a 00000020 00010008 00000001 00050008 00010000 000f0008 00000003": {Type: ReleaseIndication, Interface: 1, Reason: ReleaseOther},
+	"01000002 00000018 00010008 00000001 00050008 00810000":                   {Type: TEIStatusRequest, Interface: 1, DLCI: lapd.DLCI{TEI: 64}},
+	"01000003 00000020 00010008 00000001 00050008 00810000 00100008 00000001": {Type: TEIStatusConfirm, Interface: 1, DLCI: lapd.DLCI{TEI: 64}, Status: Unassigned},
+	"01000004 00000020 00010008 00000001 00050008 00fd0000 00100008 00000000": {Type: TEIStatusIndication, Interface: 1, DLCI: lapd.DLCI{TEI: 126}, Status: Assigned},
+	"01000008 00000018 00010008 00000001 00050008 00010000":                   {Type: TEIQueryRequest, Interface: 1},
 }
 
 func octets(text string) []byte {
@@ -48,14 +59,26 @@ func TestWireForms(t *testing.T) {
 
 func TestWrongMessages(t *testing.T) {
 	for text, want := range map[string]xua.ErrorCode{
-		"01000601 00000008":                                                       xua.UnsupportedMessageClass,
-		"0100050b 00000008":                                                       xua.UnsupportedMessageType,
+		"01000601 00000008": xua.UnsupportedMessageClass,
+		"0100050b 00000008": xua.UnsupportedMessageType,
+		"01000006 00000008": xua.UnsupportedMessageType,
+		"01000008 00000008": xua.MissingParameter,
+		"01000003 00000018 00010008 00000001 00050008 00010000":                   xua.MissingParameter,
+		"01000004 00000020 00010008 00000001 00050008 00010000 00100008 00000002": xua.InvalidParameterValue,
 		"01000505 00000010 00010008 00000001":                                     xua.MissingParameter,
 		"01000508 00000018 00010008 00000001 00050008 00010000":                   xua.MissingParameter,
 		"01000508 00000020 00010008 00000001 00050008 00010000 000f0008 00000004": xua.InvalidParameterValue,
 	} {
 		if _, err := parse(octets(text)); !errors.Is(err, want) {
 			t.Errorf("%s: %v, want %v", text, err, want)
+		}
+	}
+}
+
+func TestTEIQueryHasTwoNumbersAndNoDLCI(t *testing.T) {
+	for _, text := range []string{"01000005 00000018 00010008 00000007 00050008 fcff0000", "01000008 00000010 00010008 00000007"} {
+		if got, err := parse(octets(text)); err != nil || !reflect.DeepEqual(got, Message{Type: TEIQueryRequest, Interface: 7}) {
+			t.Errorf("%s reads as %+v, %v", text, got, err)
 		}
 	}
 }

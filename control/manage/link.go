@@ -8,17 +8,26 @@ type Link struct {
 	Protocol string `json:"protocol"`
 	// Outage is true while the link is up but a processor at either end is out.
 	Outage bool `json:"outage"`
+	// Congestion is the status of an SS7 link's transmit buffer, from 0 to 3.
+	Congestion int `json:"congestion"`
+	// Monitor is true for a link that only listens. Only such a link counts RxFrames.
+	Monitor  bool   `json:"monitor"`
+	RxFrames uint64 `json:"rx_frames"`
 
-	RxPDUs          uint64   `json:"rx_pdus"`
-	TxPDUs          uint64   `json:"tx_pdus"`
-	Failures        uint64   `json:"failures"`
-	Retransmissions uint64   `json:"retransmissions"`
-	BadFrames       uint64   `json:"bad_frames"`
-	BusySpells      uint64   `json:"busy_spells"`
-	Discards        Discards `json:"discards"`
+	RxPDUs           uint64   `json:"rx_pdus"`
+	TxPDUs           uint64   `json:"tx_pdus"`
+	Failures         uint64   `json:"failures"`
+	Retransmissions  uint64   `json:"retransmissions"`
+	BadFrames        uint64   `json:"bad_frames"`
+	BusySpells       uint64   `json:"busy_spells"`
+	CongestionSpells uint64   `json:"congestion_spells"`
+	RetrievedPDUs    uint64   `json:"retrieved_pdus"`
+	Discards         Discards `json:"discards"`
 
 	// MDLErrors counts a D channel's MDL-ERROR indications by their letter, A to O. It has only those that happened.
 	MDLErrors map[string]uint64 `json:"mdl_errors,omitempty"`
+	// LAPD is nil for a link that is not a D channel.
+	LAPD *DChannel `json:"lapd,omitempty"`
 }
 
 // Discards counts a link's discarded PDUs by cause.
@@ -29,4 +38,9 @@ type Discards struct {
 	NoASP uint64 `json:"no_asp"`
 	// LinkUnavailable came from an ASP when the link carried nothing and its queue was full.
 	LinkUnavailable uint64 `json:"link_unavailable"`
+	// Congestion came from an ASP when the link was above a discard threshold.
+	Congestion uint64 `json:"congestion"`
 }
+
+// Total is the sum over all causes.
+func (d Discards) Total() uint64 { return d.Layer2 + d.NoASP + d.LinkUnavailable + d.Congestion }

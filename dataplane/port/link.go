@@ -11,6 +11,8 @@ type LinkLayout struct {
 	Worker int
 	// Timeslots is how many the link occupies. Zero means one.
 	Timeslots int
+	// LongDelay doubles Down, which holds what is unacknowledged, for a link by satellite.
+	LongDelay bool
 }
 
 // For each timeslot, Up holds about two seconds of a full line, and Down one.
@@ -25,7 +27,11 @@ type linkRings struct{ up, down, commands []byte }
 
 func (l LinkLayout) carve(c *carver) linkRings {
 	scale := bits.Len(uint(max(l.Timeslots, 1) - 1)) // a ring is a power of two long
-	return linkRings{take[byte](c, upRingSize<<scale), take[byte](c, downRingSize<<scale), take[byte](c, commandRingSize)}
+	down := downRingSize << scale
+	if l.LongDelay {
+		down *= 2
+	}
+	return linkRings{take[byte](c, upRingSize<<scale), take[byte](c, down), take[byte](c, commandRingSize)}
 }
 
 // LinkState is what a link is to an operator.
@@ -43,18 +49,23 @@ const (
 // LinkCounter names a counter of a link.
 type LinkCounter uint8
 
-// The counters of a link. The control plane keeps the last two, the dataplane the others.
+// The counters of a link. The control plane keeps the last three, and adds what it flushes to
+// DiscardedAtLink. The dataplane keeps the others.
 const (
-	RxPDUs          LinkCounter = iota // accepted from the line
-	TxPDUs                             // sent on the line for the first time
-	Failures                           // times that the link left service unasked
-	Retransmissions                    // PDUs sent again
-	BadFrames                          // wrong FCS or length, aborted, or not valid in layer 2
-	BusySpells                         // times that the Up ring was full
-	DiscardedAtLink                    // PDUs that layer 2 dropped, as on a reset or a flush
-	DiscardedNoASP                     // PDUs from the line that waited T(r) for an ASP
-	DiscardedNoLink                    // PDUs from an ASP that found the link unavailable, with its ring full
-	linkCounters    = iota
+	RxPDUs             LinkCounter = iota // accepted from the line
+	TxPDUs                                // sent on the line for the first time
+	Failures                              // times that the link left service unasked
+	Retransmissions                       // PDUs sent again
+	BadFrames                             // wrong FCS or length, aborted, or not valid in layer 2
+	BusySpells                            // times that the Up ring was full
+	HeardFrames                           // good frames, on a link that only listens
+	RetrievedPDUs                         // MSUs given back for changeover
+	CongestionSpells                      // times that transmit congestion began
+	DiscardedAtLink                       // PDUs that layer 2 dropped, as on a reset or a flush
+	DiscardedNoASP                        // PDUs from the line that waited T(r) for an ASP
+	DiscardedNoLink                       // PDUs from an ASP that found the link unavailable, with its ring full
+	DiscardedCongested                    // MSUs from an ASP that a discard level turned away
+	linkCounters       = iota
 )
 
 // linkBlock is a link's part of the shared memory, apart from its rings' contents.
@@ -64,9 +75,11 @@ type linkBlock struct {
 	state      atomic.Uint32
 	unattended atomic.Uint32
 	counters   [linkCounters]atomic.Uint64
-	_          [2*cacheLine - 8 - 8*linkCounters]byte
+	congestion atomic.Uint32
+	_          [2*cacheLine - 12 - 8*linkCounters]byte
 	mdlErrors  [MDLErrors]atomic.Uint64
 	_          [8]byte
+	dChannel   DChannel
 }
 
 // LinkStatus is the state and counters of a link. Any process may use it.
@@ -77,6 +90,12 @@ func (s LinkStatus) State() LinkState { return LinkState(s.block.state.Load()) }
 
 // SetState is for the dataplane.
 func (s LinkStatus) SetState(state LinkState) { s.block.state.Store(uint32(state)) }
+
+// Congestion is the congestion status that an SS7 link last announced, from 0 to 3.
+func (s LinkStatus) Congestion() int { return int(s.block.congestion.Load()) }
+
+// SetCongestion is for the dataplane.
+func (s LinkStatus) SetCongestion(status int) { s.block.congestion.Store(uint32(status)) }
 
 // Count reads a counter.
 func (s LinkStatus) Count(c LinkCounter) uint64 { return s.block.counters[c].Load() }
@@ -117,6 +136,11 @@ type ControlSide struct {
 
 // Send queues a PDU for the line, and reports false if the ring is full.
 func (c *ControlSide) Send(r Record) bool { return c.push(&c.down, r) }
+
+// Occupancy is how much of Down is in use, in per cent.
+func (c *ControlSide) Occupancy() int {
+	return int(min(uint64(c.down.Head()-c.down.Tail())*100/uint64(c.down.Size()), 100))
+}
 
 // Command queues a command, and reports false if the ring is full.
 func (c *ControlSide) Command(r Record) bool {

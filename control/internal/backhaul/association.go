@@ -5,6 +5,7 @@ import (
 
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/xua"
 )
 
 // association is a transport's session and the core's wire.
@@ -63,8 +64,11 @@ func (a *association) await(l *link) {
 	}
 }
 
-// send sends a link's message on that link's stream.
+// send sends a link's message on that link's stream, bar IUA's TEI messages (RFC 4233 §4.2.1).
 func (a *association) send(l *link, message []byte) transport.Mark {
 	a.relay.out = message
+	if l.isdn && xua.Message(message).Kind().Class() == xua.ClassMGMT {
+		return a.conn.Send(0, message)
+	}
 	return a.conn.Send(transport.TrafficStream(a.conn, l.streamKey), message)
 }

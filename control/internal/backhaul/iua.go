@@ -10,9 +10,23 @@ import (
 	"github.com/spangate/spangate/lapd"
 )
 
-const broadcastTEI lapd.TEI = 127
+// dChannel is what the relay knows of a D channel, beyond its shared memory.
+type dChannel struct {
+	sapis      lapd.Set[lapd.SAPI]
+	fixedTEIs  lapd.Set[lapd.TEI]
+	multipoint bool
+	logged     loggedEvent
+}
 
-// iuaService maps IUA's traffic messages to a link's records (RFC 4233 §5.3).
+func newDChannel(c lapd.Config) dChannel {
+	return dChannel{sapis: c.SAPIs, fixedTEIs: c.TEIs, multipoint: c.Access == lapd.BasicMultipoint}
+}
+
+func (l *link) assigned(tei lapd.TEI) bool {
+	return l.dChannel.fixedTEIs.Has(tei) || l.rings.DChannel().Assigned(tei)
+}
+
+// iuaService maps IUA's traffic and TEI messages to a link's records (RFC 4233 §5.3, §5.4).
 type iuaService struct{ *Relay }
 
 // Traffic implements [sgp.Service].
@@ -27,24 +41,26 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 		return err
 	case !l.server.HasActive(from.ASP()):
 		return xua.UnexpectedMessage
-	// A primary rate line has one data link: call control, on TEI 0.
-	case m.DLCI.SAPI != 0:
-		return xua.UnrecognizedSAPI
-	case m.DLCI.TEI == broadcastTEI && m.Type != iua.UnitDataRequest:
-		return xua.InvalidTEISAPICombination
-	case m.DLCI.TEI != 0 && m.DLCI.TEI != broadcastTEI:
-		return xua.UnassignedTEI
 	}
 	switch m.Type {
-	case iua.DataRequest, iua.UnitDataRequest:
-		if len(m.Data) == 0 || len(m.Data) > l.maxPDU {
-			return xua.InvalidParameterValue
-		}
-		pdu := port.Record{Kind: port.Data, DLCI: m.DLCI, Payload: m.Data}
-		if m.Type == iua.UnitDataRequest {
-			pdu.Kind = port.UnitData
-		}
-		return l.toLine(pdu)
+	case iua.DataRequest, iua.UnitDataRequest, iua.EstablishRequest, iua.ReleaseRequest:
+		return l.request(&m)
+	case iua.TEIStatusRequest:
+		s.sendTEIStatus(associationOf(from), l, iua.TEIStatusConfirm, m.DLCI)
+		return nil
+	case iua.TEIQueryRequest:
+		return s.query(associationOf(from), l)
+	default:
+		return xua.UnexpectedMessage // only a gateway sends the others
+	}
+}
+
+// request passes a primitive on to a data link.
+func (l *link) request(m *iua.Message) error {
+	if err := l.checkDLCI(m); err != nil {
+		return err
+	}
+	switch m.Type {
 	case iua.EstablishRequest:
 		return l.command(port.Record{Kind: port.Establish, DLCI: m.DLCI})
 	case iua.ReleaseRequest:
@@ -53,8 +69,53 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 		}
 		return l.command(port.Record{Kind: port.Release, DLCI: m.DLCI, Arg: port.Switch(m.Reason == iua.ReleaseDM)})
 	default:
-		return xua.UnexpectedMessage // only a gateway sends the others
+		if len(m.Data) == 0 || len(m.Data) > l.maxPDU {
+			return xua.InvalidParameterValue
+		}
+		pdu := port.Record{Kind: port.Data, DLCI: m.DLCI, Payload: m.Data}
+		if m.Type == iua.UnitDataRequest {
+			pdu.Kind = port.UnitData
+		}
+		return l.toLine(pdu)
 	}
+}
+
+// checkDLCI chooses among the three codes of §3.3.3.1.
+func (l *link) checkDLCI(m *iua.Message) error {
+	management, group := m.DLCI.SAPI == lapd.ManagementSAPI, m.DLCI.TEI == lapd.GroupTEI
+	switch {
+	case !management && !l.dChannel.sapis.Has(m.DLCI.SAPI):
+		return xua.UnrecognizedSAPI
+	case !group && !l.assigned(m.DLCI.TEI):
+		return xua.UnassignedTEI
+	case management, group && m.Type != iua.UnitDataRequest:
+		return xua.InvalidTEISAPICombination
+	}
+	return nil
+}
+
+func (r *Relay) sendTEIStatus(a *association, l *link, t iua.Type, id lapd.DLCI) {
+	m := iua.Message{Type: t, Interface: l.id, DLCI: id, Status: iua.Unassigned}
+	if l.assigned(id.TEI) {
+		m.Status = iua.Assigned
+	}
+	a.send(l, m.Append(r.out[:0]))
+}
+
+// query answers with each TEI that is assigned (§3.3.3.4). If none is, it says
+// that the group TEI is unassigned, so that the ASP is not left waiting.
+func (r *Relay) query(a *association, l *link) error {
+	if !a.conn.Room() {
+		return sgp.ErrLater // one query draws many answers
+	}
+	none := true
+	for tei := range lapd.GroupTEI + 1 {
+		if l.assigned(tei) || tei == lapd.GroupTEI && none {
+			none = false
+			r.sendTEIStatus(a, l, iua.TEIStatusIndication, lapd.DLCI{TEI: tei})
+		}
+	}
+	return nil
 }
 
 // appendIUA appends the message for a record of a D channel, or returns nil.
@@ -72,25 +133,53 @@ func appendIUA(dst []byte, id xua.InterfaceID, r port.Record) []byte {
 	case port.ReleaseConfirm:
 		m.Type = iua.ReleaseConfirm
 	case port.ReleaseIndication:
-		m.Type, m.Reason = iua.ReleaseIndication, iua.ReleaseOther
-		if lapd.Cause(r.Arg) == lapd.CauseLineDown {
-			m.Reason = iua.ReleasePhysical
-		}
+		m.Type, m.Reason = iua.ReleaseIndication, releaseReason(lapd.Cause(r.Arg))
+	case port.TEIAssigned:
+		m.Type, m.Status = iua.TEIStatusIndication, iua.Assigned
+	case port.TEIRemoved:
+		m.Type, m.Status = iua.TEIStatusIndication, iua.Unassigned
 	default:
 		return nil
 	}
 	return m.Append(dst)
 }
 
-// greet tells a new AS of a D channel that came up by itself, unless the ring is about to.
+func releaseReason(cause lapd.Cause) iua.Reason {
+	switch cause {
+	case lapd.CauseLineDown:
+		return iua.ReleasePhysical
+	case lapd.CauseIdentityRemove, lapd.CauseDuplicateTEI, lapd.CauseUnusedTEI, lapd.CauseUnverifiedTEI:
+		return iua.ReleaseManagement
+	default:
+		return iua.ReleaseOther
+	}
+}
+
+// greet tells a new AS of the TEIs that were assigned, and the data links that came up, without it.
 func (r *Relay) greet(l *link) {
-	up := l.rings.State() == port.LinkUp
-	for at, head := l.cursor, l.rings.Up.Head(); up && at != head; {
-		var record port.Record
-		record, at = l.rings.Up.Read(at, head)
-		up = record.Kind != port.EstablishIndication && record.Kind != port.EstablishConfirm
+	shared := l.rings.DChannel()
+	for tei := range lapd.GroupTEI {
+		if shared.Assigned(tei) {
+			r.remind(l, port.Record{Kind: port.TEIAssigned, DLCI: lapd.DLCI{TEI: tei}})
+		}
 	}
-	if up {
-		l.carrier.send(l, r.encode(l, port.Record{Kind: port.EstablishIndication}, inFlight{}))
+	for id := range shared.Established() {
+		r.remind(l, port.Record{Kind: port.EstablishIndication, DLCI: id})
 	}
+}
+
+// remind sends an event, unless the ring is about to.
+func (r *Relay) remind(l *link, event port.Record) {
+	for at, head := l.cursor, l.rings.Up.Head(); at != head; {
+		var waiting port.Record
+		if waiting, at = l.rings.Up.Read(at, head); waiting.Kind == port.EstablishConfirm {
+			waiting.Kind = port.EstablishIndication
+		}
+		if waiting.Kind == event.Kind && waiting.DLCI == event.DLCI {
+			return
+		}
+	}
+	message := appendIUA(r.out[:0], l.id, event)
+	l.carrier.send(l, message)
+	r.tellOthers(l, message)
 }

@@ -22,6 +22,7 @@ type link struct {
 	streamKey uint32
 	isdn      bool
 	maxPDU    int
+	dChannel  dChannel
 
 	cursor port.Position // the next record to send
 	seen   port.Position // the next record to look at for the log
@@ -40,7 +41,7 @@ type link struct {
 }
 
 func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
-	l := &link{rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201,
+	l := &link{rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201, dChannel: newDChannel(c.LAPD),
 		cursor: rings.Up.Tail(), seen: rings.Up.Tail(), drainBy: sgp.Never,
 		log: throttled(log.With().Str("link", c.Name).Logger())}
 	if c.InterfaceID != nil {

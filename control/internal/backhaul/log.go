@@ -61,6 +61,10 @@ func about(p *sgp.Peer) *zerolog.Event {
 }
 
 func (l *link) logEvent(r port.Record) {
+	if l.isdn {
+		l.logISDN(r)
+		return
+	}
 	switch r.Kind {
 	case port.EstablishConfirm, port.EstablishIndication:
 		l.log.Info().Msg("link up")

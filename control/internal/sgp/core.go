@@ -149,7 +149,12 @@ func (c *Core) dispatch(now time.Duration, p *Peer, stream uint16, m xua.Message
 	case xua.Notify, xua.ASPUpAck, xua.ASPDownAck, xua.ASPActiveAck, xua.ASPInactiveAck:
 		return xua.UnexpectedMessage // only a gateway sends these
 	default:
-		if class := kind.Class(); class == xua.ClassMGMT || class == xua.ClassASPSM || class == xua.ClassASPTM {
+		switch class := kind.Class(); {
+		case class == xua.ClassMGMT && p.Endpoint.IUA: // the TEI messages are the service's
+			if stream != 0 {
+				return xua.InvalidStreamIdentifier
+			}
+		case class == xua.ClassMGMT, class == xua.ClassASPSM, class == xua.ClassASPTM:
 			return xua.UnsupportedMessageType
 		}
 		return p.Endpoint.Service.Traffic(now, p, m)
