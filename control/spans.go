@@ -9,31 +9,43 @@ import (
 
 func spanStatus(shared *port.Span) manage.Span {
 	alarms := shared.Alarms()
-	s := manage.Span{State: manage.Up, Alarms: alarms.Names(),
+	s := manage.Span{State: manage.Up, Alarms: alarms.Names(), IO: shared.IO(),
 		RxFrames: shared.Count(port.RxFrames), TxFrames: shared.Count(port.TxFrames),
 		LostFrames: shared.Count(port.LostFrames), LateFrames: shared.Count(port.LateFrames),
-		DamagedFrames: shared.Count(port.DamagedFrames), UnsentFrames: shared.Count(port.UnsentFrames)}
+		DamagedFrames: shared.Count(port.DamagedFrames), UnsentFrames: shared.Count(port.UnsentFrames),
+		Slips: shared.Count(port.Slips), CRCErrors: shared.Count(port.CRCErrors),
+		FramingErrors: shared.Count(port.FramingErrors), CodeViolations: shared.Count(port.CodeViolations),
+		Overruns: shared.Count(port.Overruns), Underruns: shared.Count(port.Underruns)}
 	if alarms != 0 {
 		s.State = manage.Down
 	}
-	s.IO, s.IODetail = shared.IO()
+	if remark, fault := shared.Remark(); fault {
+		s.Fault = remark
+	} else {
+		s.IODetail = remark
+	}
 	return s
 }
 
 // spanCheck is how often the spans' alarms are looked at, and so the most often that one is logged.
 const spanCheck = 250 * time.Millisecond
 
-// spanLog logs the changes of the spans' alarms, as a worker formats no log line.
+// spanLog logs the changes of the spans' alarms and remarks, as a worker formats no log line.
 type spanLog struct {
 	setup  Setup
-	logged []port.Alarms
+	logged []loggedSpan
 	due    time.Duration
 }
 
+type loggedSpan struct {
+	alarms port.Alarms
+	remark uint32 // its serial
+}
+
 func newSpanLog(s Setup) spanLog {
-	l := spanLog{setup: s, logged: make([]port.Alarms, len(s.Config.Spans))}
+	l := spanLog{setup: s, logged: make([]loggedSpan, len(s.Config.Spans))}
 	for i := range l.logged {
-		l.logged[i] = port.Red // as every span starts
+		l.logged[i].alarms = port.Red // as every span starts
 	}
 	return l
 }
@@ -44,13 +56,27 @@ func (l *spanLog) check(now time.Duration) {
 	}
 	l.due = now + spanCheck
 	for i, was := range l.logged {
-		is, name := l.setup.Port.Span(i).Alarms(), l.setup.Config.Spans[i].Name
-		switch l.logged[i] = is; is {
-		case was:
+		span, name := l.setup.Port.Span(i), l.setup.Config.Spans[i].Name
+		is := loggedSpan{span.Alarms(), span.RemarkSerial()}
+		l.logged[i] = is
+		if is.remark != was.remark {
+			l.remark(name, span)
+		}
+		switch is.alarms {
+		case was.alarms:
 		case 0:
 			l.setup.Log.Info().Str("span", name).Msg("span up")
 		default:
-			l.setup.Log.Warn().Str("span", name).Strs("alarms", is.Names()).Msg("span down")
+			l.setup.Log.Warn().Str("span", name).Strs("alarms", is.alarms.Names()).Msg("span down")
 		}
+	}
+}
+
+func (l *spanLog) remark(name string, span *port.Span) {
+	switch remark, fault := span.Remark(); {
+	case fault:
+		l.setup.Log.Error().Str("span", name).Str("fault", remark).Msg("span unusable")
+	case remark != "":
+		l.setup.Log.Info().Str("span", name).Str("io", span.IO()).Str("detail", remark).Msg("span open")
 	}
 }

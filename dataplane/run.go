@@ -141,7 +141,11 @@ func (w *waiter) collect() error {
 	n, err := unix.EpollWait(w.epoll, w.events[:], 0)
 	for _, e := range w.events[:max(n, 0)] {
 		if e.Fd != theBell {
-			w.devices[e.Fd].due = 0
+			d := w.devices[e.Fd]
+			d.due = 0
+			if d.signalled != nil {
+				d.signalled.Readable()
+			}
 		}
 	}
 	return unlessInterrupted(err)

@@ -12,6 +12,7 @@ type span struct {
 	status    *driver.Status
 	shared    *port.Span
 	published driver.Status
+	remarked  uint32 // the serial of the remark that was last published
 }
 
 // alarmsChanged tells layer 2 at once. Under a yellow alarm frames still arrive,
@@ -19,14 +20,7 @@ type span struct {
 func (s *span) alarmsChanged(now time.Duration) {
 	was, is := s.published.Alarms, s.status.Alarms
 	s.published.Alarms = is
-	var alarms port.Alarms
-	if is&driver.Red != 0 {
-		alarms |= port.Red
-	}
-	if is&driver.Yellow != 0 {
-		alarms |= port.Yellow
-	}
-	s.shared.SetAlarms(alarms)
+	s.shared.SetAlarms(port.Alarms(is)) // the two sets have the same bits
 	if (was == 0) != (is == 0) {
 		for _, l := range s.links {
 			l.setLine(now, is == 0)
@@ -42,6 +36,24 @@ func (s *span) publish() {
 	s.count(port.LateFrames, is.LateFrames, &was.LateFrames)
 	s.count(port.DamagedFrames, is.DamagedFrames, &was.DamagedFrames)
 	s.count(port.UnsentFrames, is.UnsentFrames, &was.UnsentFrames)
+	if is.Remark != nil {
+		s.publishCard()
+	}
+}
+
+// publishCard adds what only the drivers that make remarks have, and spares the others' turns.
+func (s *span) publishCard() {
+	is, was := s.status, &s.published
+	s.count(port.Slips, is.Slips, &was.Slips)
+	s.count(port.CRCErrors, is.CRCErrors, &was.CRCErrors)
+	s.count(port.FramingErrors, is.FramingErrors, &was.FramingErrors)
+	s.count(port.CodeViolations, is.CodeViolations, &was.CodeViolations)
+	s.count(port.Overruns, is.Overruns, &was.Overruns)
+	s.count(port.Underruns, is.Underruns, &was.Underruns)
+	if r := is.Remark; r.Serial != s.remarked {
+		s.remarked = r.Serial
+		s.shared.SetRemark(r.Text, r.Fault)
+	}
 }
 
 func (s *span) count(c port.SpanCounter, total uint64, published *uint64) {

@@ -45,12 +45,14 @@ type Span struct {
 
 // Link describes a link. Exactly one of MTP2 and LAPD is set.
 type Link struct {
-	Number   int    // in the port's layout
-	Name     string // for errors
-	Timeslot int
-	Rate     hdlc.Rate
-	MTP2     *mtp2.Config
-	LAPD     *lapd.Config
+	Number    int    // in the port's layout
+	Name      string // for errors
+	Timeslot  int
+	Timeslots int  // how many, from Timeslot on; zero means one
+	Monitor   bool // it only listens, and counts
+	Rate      hdlc.Rate
+	MTP2      *mtp2.Config
+	LAPD      *lapd.Config
 }
 
 // Worker serves a set of devices from one goroutine.
@@ -68,8 +70,9 @@ type Worker struct {
 
 type device struct {
 	driver.Device
-	due   time.Duration
-	spans []span
+	signalled driver.Signalled // the same, if it is one
+	due       time.Duration
+	spans     []span
 }
 
 // NewWorker opens the links' channels. The devices stay the caller's to close.
@@ -81,6 +84,7 @@ func NewWorker(cfg Config) (*Worker, error) {
 	w.links, w.rung = make([]*link, w.bell.Size()), make([]int, 0, w.bell.Size())
 	for _, deviceCfg := range cfg.Devices {
 		d := &device{Device: deviceCfg.Device}
+		d.signalled, _ = d.Device.(driver.Signalled)
 		for _, spanCfg := range deviceCfg.Spans {
 			s, err := w.newSpan(cfg.Port, d, spanCfg)
 			if err != nil {
@@ -97,7 +101,8 @@ func (w *Worker) newSpan(p *port.Port, d *device, cfg Span) (span, error) {
 	s := span{status: cfg.Span.Status(), shared: p.Span(cfg.Number)}
 	s.published.Alarms = driver.Red // as layer 2 starts
 	s.shared.SetAlarms(port.Red)
-	s.shared.SetIO(s.status.IO, s.status.Detail)
+	s.shared.SetIO(s.status.IO)
+	s.shared.SetRemark([]byte(s.status.Detail), false)
 	for _, linkCfg := range cfg.Links {
 		if (linkCfg.MTP2 == nil) == (linkCfg.LAPD == nil) {
 			return s, errors.New("link " + linkCfg.Name + ": exactly one of MTP2 and LAPD must be set")

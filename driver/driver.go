@@ -34,6 +34,13 @@ type Device interface {
 	Close() error
 }
 
+// Signalled is a Device that looks at its descriptors only when it is told to,
+// so that a turn which a timer asks for makes no system call.
+type Signalled interface {
+	// Readable says, before a turn, that FD is.
+	Readable()
+}
+
 // Span is one line.
 type Span interface {
 	// Open claims a timeslot for a link.
@@ -124,16 +131,21 @@ type Alarms uint32
 
 // The alarms.
 const (
-	Red    Alarms = 1 << iota // nothing usable arrives from the far end
-	Yellow                    // the far end reports that nothing usable arrives from us
+	Red          Alarms = 1 << iota // nothing usable arrives from the far end
+	Yellow                          // the far end reports that nothing usable arrives from us
+	Blue                            // all ones arrive: something between the ends has lost its input
+	LossOfSignal                    // no pulses arrive
+	Loopback                        // the port is looped for maintenance
 )
 
 // Status is the state and the counters of a span. A frame here is the driver's
-// unit of transfer: a millisecond of every timeslot, or one datagram.
+// unit of transfer: a millisecond of every timeslot, or one datagram or buffer.
 type Status struct {
 	// IO names the mechanism in use, such as "af_xdp". Detail says in which mode,
 	// or why a better one was refused. Neither changes once the span is open.
 	IO, Detail string
+	// Remark, if it is not nil, takes the place of Detail.
+	Remark *Remark
 
 	Alarms Alarms
 
@@ -143,4 +155,19 @@ type Status struct {
 	LateFrames    uint64 // arrived twice, or after their place was given up
 	DamagedFrames uint64 // had a wrong header or length
 	UnsentFrames  uint64 // were due, but could not be sent
+
+	// What a line card counts. They are read only if Remark is set.
+	Slips          uint64 // the two ends' clocks drifted a frame apart
+	CRCErrors      uint64 // of the multiframe, not of HDLC
+	FramingErrors  uint64
+	CodeViolations uint64
+	Overruns       uint64 // a channel was read too late, and lost some of the line
+	Underruns      uint64 // a clear channel was written too late, and sent ones
+}
+
+// Remark is a text for the operator that changes while a span runs.
+type Remark struct {
+	Serial uint32 // changes whenever the rest does
+	Fault  bool   // Text is why the span cannot be used, and the cure
+	Text   []byte
 }

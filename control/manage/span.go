@@ -8,6 +8,8 @@ type Span struct {
 	Driver   string   `json:"driver"`
 	IO       string   `json:"io"`
 	IODetail string   `json:"io_detail"`
+	// Fault is why the line cannot be used at all, and the cure.
+	Fault string `json:"fault"`
 
 	RxFrames      uint64 `json:"rx_frames"`
 	TxFrames      uint64 `json:"tx_frames"`
@@ -15,4 +17,11 @@ type Span struct {
 	LateFrames    uint64 `json:"late_frames"`
 	DamagedFrames uint64 `json:"damaged_frames"`
 	UnsentFrames  uint64 `json:"unsent_frames"`
+
+	Slips          uint64 `json:"slips"`
+	CRCErrors      uint64 `json:"crc_errors"`
+	FramingErrors  uint64 `json:"framing_errors"`
+	CodeViolations uint64 `json:"code_violations"`
+	Overruns       uint64 `json:"overruns"`
+	Underruns      uint64 `json:"underruns"`
 }
