@@ -119,7 +119,7 @@ func TestFrameAfterDamageIsNotARepeat(t *testing.T) {
 }
 
 func TestLongRunsAreSkipped(t *testing.T) {
-	for _, rate := range []Rate{Rate64, Rate56} {
+	for _, rate := range []Rate{Rate64, Rate56, Rate48} {
 		for _, frame := range [][]byte{fisu, unhex("ff ff 02 01 00")} {
 			for _, flags := range []int{0, 1, 2, 9} {
 				s := bitString{}.flag()
@@ -158,7 +158,7 @@ func TestBadConfigNamesTheField(t *testing.T) {
 		field  string
 		config Config
 	}{
-		{"Rate", Config{Rate: 2, MaxFrame: 9}},
+		{"Rate", Config{Rate: 3, MaxFrame: 9}},
 		{"MinFrame", Config{MinFrame: -1, MaxFrame: 9}},
 		{"MaxFrame", Config{}},
 		{"MaxFrame", Config{MinFrame: 5, MaxFrame: 4}},

@@ -95,7 +95,7 @@ func (d *Decoder) Rest() int {
 	if d.width == 8 {
 		return int((d.fed - d.eventAt) >> 3)
 	}
-	return int((d.fed - d.eventAt) / 7)
+	return int((d.fed - d.eventAt) / instant(d.width))
 }
 
 // scan is Next for any state and any piece.
@@ -153,8 +153,12 @@ func (d *Decoder) load() {
 	} else {
 		w = littleEndian(p)
 	}
-	if w = mirror(w); d.width == 7 {
+	w = mirror(w)
+	switch d.width {
+	case 7:
 		w = pack7(w)
+	case 6:
+		w = pack6(w)
 	}
 	d.word, d.left = w, uint8(len(p))*d.width
 	d.pos += len(p)

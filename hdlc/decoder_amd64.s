@@ -63,7 +63,7 @@ TEXT ·wordPEXT(SB), NOSPLIT, $0-9
 	MOVQ    R8, SI                   // past, once the word is taken
 	MOVL    $64, R10
 	CMPB    Decoder_width(DI), $7
-	JEQ     narrow
+	JLE     narrow
 
 loaded:
 	MOVBLZX Decoder_period(DI), R11
@@ -134,11 +134,20 @@ frame:
 	RET
 
 narrow:
+	JLT   narrower
 	MOVQ  $0x7f7f7f7f7f7f7f7f, AX
 	PEXTQ AX, R8, R8
 	MOVL  $56, R10
 	MOVQ  R8, SI
 	SHLQ  $8, R14, SI
+	JMP   loaded
+
+narrower:
+	MOVQ  $0x3f3f3f3f3f3f3f3f, AX
+	PEXTQ AX, R8, R8
+	MOVL  $48, R10
+	MOVQ  R8, SI
+	SHLQ  $16, R14, SI
 	JMP   loaded
 
 leave:
@@ -188,6 +197,8 @@ TEXT ·unstuffPEXT(SB), NOSPLIT, $96-9
 	MOVQ    $0x7f7f7f7f7f7f7f7f, AX
 	CMPB    Decoder_width(DI), $7
 	CMOVQEQ AX, R15
+	MOVQ    $0x3f3f3f3f3f3f3f3f, AX
+	CMOVQLT AX, R15
 	BLOCKS_IF_ROOM
 
 resume:

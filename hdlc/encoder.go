@@ -167,7 +167,7 @@ func (e *Encoder) Drain(line []byte) {
 	if e.head = head + step; step == 64 { // head is then always on a byte
 		*(*[8]byte)(line) = [8]byte(e.queue[head/8:])
 	} else {
-		binary.BigEndian.PutUint64(line, spread7(e.peek(uint(head))))
+		binary.BigEndian.PutUint64(line, e.lineBytes(e.peek(uint(head))))
 	}
 }
 
@@ -198,8 +198,11 @@ func (e *Encoder) drain(line []byte) {
 
 // lineBytes turns the leading bits of w into 8 timeslot bytes.
 func (e *Encoder) lineBytes(w uint64) uint64 {
-	if e.width == 7 {
+	switch e.width {
+	case 7:
 		return spread7(w)
+	case 6:
+		return spread6(w)
 	}
 	return w
 }

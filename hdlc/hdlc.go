@@ -18,9 +18,12 @@ type Rate uint8
 const (
 	Rate64 Rate = iota // all 8 bits
 	Rate56             // 7 bits; the LSB is ignored, and sent as 1
+	Rate48             // 6 bits; so are the lowest two
 )
 
-// width returns the channel's bits in a timeslot byte.
+// Bits returns the channel's bits in a timeslot byte.
+func (r Rate) Bits() int { return int(r.width()) }
+
 func (r Rate) width() uint8 { return 8 - uint8(r) }
 
 // Config describes a channel. Frame lengths are in octets, without the FCS.
@@ -51,8 +54,8 @@ func (c Config) resolve() (Config, error) {
 		c.Backlog = defaultBacklog
 	}
 	switch {
-	case c.Rate > Rate56:
-		return c, fmt.Errorf("hdlc: Rate is %d; use Rate64 or Rate56", c.Rate)
+	case c.Rate > Rate48:
+		return c, fmt.Errorf("hdlc: Rate is %d; use Rate64, Rate56 or Rate48", c.Rate)
 	case c.MinFrame < 0:
 		return c, fmt.Errorf("hdlc: MinFrame is %d; it cannot be negative", c.MinFrame)
 	case c.MaxFrame < c.MinFrame || c.MaxFrame > maxFrame:

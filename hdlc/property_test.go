@@ -94,7 +94,7 @@ func checkDecoder(c Config, line []byte, stride int) (err error) {
 
 func drawConfig(t *rapid.T) Config {
 	return Config{
-		Rate:     rapid.SampledFrom([]Rate{Rate64, Rate56}).Draw(t, "rate"),
+		Rate:     rapid.SampledFrom([]Rate{Rate64, Rate56, Rate48}).Draw(t, "rate"),
 		MinFrame: rapid.IntRange(0, 3).Draw(t, "min"),
 		MaxFrame: rapid.SampledFrom([]int{276, 40, 3, 5, 6, 13, 14}).Draw(t, "max"),
 	}
@@ -168,7 +168,7 @@ func randomLine(r *rand.Rand, c Config, parts, copies int) []byte {
 		}
 	}
 	line := s.flag().line(c.Rate)
-	if c.Rate == Rate56 && r.IntN(3) == 0 {
+	if c.Rate != Rate64 && r.IntN(3) == 0 {
 		for i := range line {
 			line[i] ^= byte(r.IntN(2)) // robbed-bit signalling
 		}
@@ -266,14 +266,11 @@ func TestEncoderEqualsReference(t *testing.T) {
 // FuzzCodec decodes its input as a line, and sends it as a frame.
 func FuzzCodec(f *testing.F) {
 	for seed := range uint64(8) {
-		c := Config{Rate: Rate(seed % 2), MaxFrame: 40}
-		f.Add(randomLine(rand.New(rand.NewPCG(seed, 0)), c, 8, 4+int(seed)*10), c.Rate == Rate56, uint8(39))
+		c := Config{Rate: Rate(seed % 3), MaxFrame: 40}
+		f.Add(randomLine(rand.New(rand.NewPCG(seed, 0)), c, 8, 4+int(seed)*10), uint8(c.Rate), uint8(39))
 	}
-	f.Fuzz(func(t *testing.T, data []byte, rate56 bool, longest uint8) {
-		c := Config{MaxFrame: int(longest) + 1}
-		if rate56 {
-			c.Rate = Rate56
-		}
+	f.Fuzz(func(t *testing.T, data []byte, rate, longest uint8) {
+		c := Config{Rate: Rate(rate % 3), MaxFrame: int(longest) + 1}
 		if err := checkDecoder(c, data, 1+len(data)/128); err != nil {
 			t.Fatal(err)
 		}

@@ -40,19 +40,14 @@ func (s bitString) frame(frame []byte) bitString {
 	return s.stuffed(append(frame[:len(frame):len(frame)], byte(fcs), byte(fcs>>8))).flag()
 }
 
-func refWidth(r Rate) int {
-	if r == Rate56 {
-		return 7
-	}
-	return 8
-}
+func refWidth(r Rate) int { return map[Rate]int{Rate64: 8, Rate56: 7, Rate48: 6}[r] }
 
 // line returns the whole timeslot bytes in s.
 func (s bitString) line(r Rate) []byte {
 	width := refWidth(r)
 	line := make([]byte, len(s)/width)
 	for i := range line {
-		line[i] = byte(8 - width)
+		line[i] = 0xff >> width
 		for j, bit := range s[i*width:][:width] {
 			line[i] |= bit << (7 - j)
 		}

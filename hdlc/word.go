@@ -31,6 +31,20 @@ func spread7(w uint64) uint64 {
 	return w&0xfe00fe00fe00fe00 | w>>1&0x00fe00fe00fe00fe | 0x0101010101010101
 }
 
+// pack6 closes up the low 6 bits of each byte.
+func pack6(w uint64) uint64 {
+	w = w&0x003f003f003f003f | w&0x3f003f003f003f00>>2
+	w = w&0x00000fff00000fff | w&0x0fff00000fff0000>>4
+	return w&0x0000000000ffffff | w&0x00ffffff00000000>>8
+}
+
+// spread6 puts two ones after every 6 of the leading 48 bits of w, in line order.
+func spread6(w uint64) uint64 {
+	w = w&0xffffff0000000000 | w>>8&0x00000000ffffff00
+	w = w&0xfff00000fff00000 | w>>4&0x0000fff00000fff0
+	return w&0xfc00fc00fc00fc00 | w>>2&0x00fc00fc00fc00fc | 0x0303030303030303
+}
+
 // low returns a mask of n bits, for n from 1 to 64.
 func low(n uint) uint64 { return ^uint64(0) >> (-n & 63) }
 
