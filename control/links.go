@@ -10,9 +10,10 @@ func linkStatus(shared port.LinkStatus) manage.Link {
 	l := manage.Link{State: manage.Down, Outage: state == port.LinkOutage,
 		RxPDUs: shared.Count(port.RxPDUs), TxPDUs: shared.Count(port.TxPDUs), Failures: shared.Count(port.Failures),
 		Retransmissions: shared.Count(port.Retransmissions), BadFrames: shared.Count(port.BadFrames),
-		BusySpells: shared.Count(port.BusySpells),
+		BusySpells: shared.Count(port.BusySpells), RxFrames: shared.Count(port.HeardFrames), RetrievedPDUs: shared.Count(port.RetrievedPDUs),
+		Congestion: shared.Congestion(), CongestionSpells: shared.Count(port.CongestionSpells),
 		Discards: manage.Discards{Layer2: shared.Count(port.DiscardedAtLink), NoASP: shared.Count(port.DiscardedNoASP),
-			LinkUnavailable: shared.Count(port.DiscardedNoLink)}}
+			LinkUnavailable: shared.Count(port.DiscardedNoLink), Congestion: shared.Count(port.DiscardedCongested)}}
 	for code := range port.MDLErrors {
 		if n := shared.MDLErrorCount(code); n != 0 {
 			if l.MDLErrors == nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/driver"
 	"github.com/spangate/spangate/hdlc"
+	"github.com/spangate/spangate/mtp2"
 )
 
 // refill is how often a FISU or LSSU is sent again on a channel of whole frames,
@@ -76,6 +77,7 @@ func (l *link) frame(now time.Duration, room []byte) {
 
 func (l *link) receiveFrames(now time.Duration) {
 	for frame, ok := l.frames.Receive(); ok; frame, ok = l.frames.Receive() {
+		l.echo.hear(frame)
 		if len(frame) == 0 {
 			l.damaged(now, true, false)
 			continue
@@ -83,6 +85,47 @@ func (l *link) receiveFrames(now time.Duration) {
 		l.stirred = true
 		l.layer2.receive(now, frame)
 	}
+	if now >= l.refillAt && l.lineUp {
+		if fill := l.echo.due(); fill != nil {
+			l.layer2.repeat(now, fill, 1)
+		}
+	}
+}
+
+// echo stands in for the repeats of a FISU or LSSU that a channel of whole frames
+// leaves out. MTP2 relies on them: a unit that came too early must come again.
+// A nil echo, as on a D channel, does nothing.
+type echo struct {
+	cfg   mtp2.Config
+	fill  []byte // empty unless the last frame was fill
+	heard bool   // a frame has come since the last call of due
+}
+
+func newEcho(cfg mtp2.Config) *echo {
+	fisu, _ := cfg.UnitSizes()
+	return &echo{cfg: cfg, fill: make([]byte, 0, fisu+mtp2.MinMSU)}
+}
+
+func (e *echo) hear(frame []byte) {
+	if e == nil {
+		return
+	}
+	e.heard, e.fill = true, e.fill[:0]
+	if u, _ := e.cfg.Inspect(frame); u.Fill {
+		e.fill = append(e.fill, frame...)
+	}
+}
+
+// due returns the fill, if the channel has been silent since the last call.
+func (e *echo) due() []byte {
+	if e == nil {
+		return nil
+	}
+	heard := e.heard
+	if e.heard = false; heard || len(e.fill) == 0 {
+		return nil
+	}
+	return e.fill
 }
 
 // sendFrames sends all that is new, and returns when fill is next due.

@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"errors"
 	"time"
 
 	"github.com/spangate/spangate/dataplane/port"
@@ -14,26 +13,33 @@ import (
 type ss7 struct {
 	mtp2  *mtp2.Link
 	link  *link
-	taken int // the records of Down, from its tail on, that MTP2 was given
+	taken int // the records of Down between its tail and the cursor that MTP2 was given; any others are void
+
+	congestion congestion
+	retrieving bool // a retrieval is confirmed, and waits for room in Up
+	inherited  bool // Down holds MSUs that a dataplane which died may have sent
 
 	inService  bool
-	full       bool // the Up ring is
-	congested  bool // level 3 says that it is
-	outage     bool // level 3 asked for one
+	full       bool      // the Up ring is
+	busy       mtp2.Busy // as level 3 says
+	outage     bool      // level 3 asked for one
 	unattended bool
 }
 
 func newSS7(l *link, cfg mtp2.Config, framing *hdlc.Config) (*ss7, error) {
-	framing.MinFrame, framing.MaxFrame = mtp2.MinUnit, mtp2.MaxUnit
-	s := &ss7{link: l}
+	framing.MinFrame, framing.MaxFrame = cfg.UnitSizes()
+	s := &ss7{link: l, congestion: newCongestion(cfg.Congestion, l), inherited: l.rings.Down.Head() != l.cursor}
+	if l.frames != nil {
+		l.echo = newEcho(cfg)
+	}
 	var err error
 	s.mtp2, err = mtp2.New(cfg, s)
 	return s, err
 }
 
 // Deliver implements [mtp2.Level3].
-func (s *ss7) Deliver(msu []byte) bool {
-	s.full = !s.link.deliver(port.Record{Kind: port.Data, Payload: msu})
+func (s *ss7) Deliver(msu []byte, p mtp2.Priority) bool {
+	s.full = !s.link.deliver(port.Record{Kind: port.Data, Arg: uint8(p), Payload: msu})
 	return !s.full
 }
 
@@ -87,41 +93,7 @@ func (s *ss7) transmit(now time.Duration, dst []byte, again bool) (frame []byte,
 
 func (s *ss7) tick(now time.Duration) time.Duration {
 	s.mtp2.Tick(now)
-	return s.mtp2.Deadline()
-}
-
-func (s *ss7) feed(time.Duration) {
-	l := s.link
-	s.release()
-	for l.cursor != l.limit {
-		pdu, next := l.rings.Down.Read(l.cursor, l.limit)
-		switch err := s.mtp2.Send(pdu.Payload); {
-		case err == nil:
-			s.taken++
-		case s.taken > 0 || !errors.Is(err, mtp2.ErrLength):
-			return
-		default: // only a faulty control plane queues such a thing
-			l.own.counters[port.DiscardedAtLink]++
-			l.rings.Down.Release(next)
-		}
-		l.cursor = next
-	}
-}
-
-// release frees the records that MTP2 no longer holds.
-func (s *ss7) release() {
-	l := s.link
-	held := s.mtp2.Held()
-	tail := l.rings.Down.Tail()
-	if held == 0 {
-		s.taken, tail = 0, l.cursor
-	}
-	for ; s.taken > held && tail != l.cursor; s.taken-- {
-		_, tail = l.rings.Down.Read(tail, l.cursor)
-	}
-	if tail != l.rings.Down.Tail() {
-		l.rings.Down.Release(tail)
-	}
+	return min(s.mtp2.Deadline(), s.congestion.follow(now, s.link))
 }
 
 func (s *ss7) execute(now time.Duration, command port.Record) bool {
@@ -141,17 +113,25 @@ func (s *ss7) execute(now time.Duration, command port.Record) bool {
 	case port.Emergency:
 		s.mtp2.SetEmergency(now, on)
 	case port.Busy:
-		s.congested = on
-		s.mtp2.SetBusy(now, s.congested || s.full)
-	case port.Flush:
-		// In service, the MSUs that have their numbers are left to finish.
-		s.mtp2.Flush()
-		if s.mtp2.Held() == 0 {
-			s.link.discardWaiting()
-			s.release()
+		if done = command.Value <= uint16(mtp2.BusyDiscard); done {
+			s.busy = mtp2.Busy(command.Value)
+			s.setBusy(now, s.full)
 		}
-		done = s.link.cursor == s.link.limit
-	case port.Continue: // MTP2 resumes by itself
+	case port.Flush:
+		s.discardUnsent()
+		s.mtp2.Flush(now)
+		s.release()
+	case port.ClearRTB:
+		done = s.mtp2.ClearRTB()
+		s.release()
+	case port.Continue:
+		s.mtp2.Continue(now)
+	case port.RetrieveBSN:
+		bsn, known := s.mtp2.BSNT()
+		s.link.announce(port.Record{Kind: port.BSNConfirm, Arg: port.Switch(known), Value: uint16(bsn)})
+		return true
+	case port.Retrieve:
+		return s.retrieve(command)
 	case port.Audit:
 		s.audit()
 	default:
@@ -166,7 +146,7 @@ func (s *ss7) establish(now time.Duration) {
 		s.link.announce(port.Record{Kind: port.EstablishConfirm})
 	} else if s.mtp2.State() == mtp2.OutOfService {
 		s.mtp2.Start(now)
-		s.link.discardWaiting()
+		s.discardUnsent()
 		s.release()
 	}
 }
@@ -178,6 +158,9 @@ func (s *ss7) audit() {
 		return
 	}
 	s.link.announce(port.Record{Kind: port.EstablishConfirm})
+	if c := &s.congestion; c.told != (levels{}) {
+		s.link.announce(c.told.record())
+	}
 	local, remote := s.mtp2.Outage()
 	if local {
 		s.link.announce(port.Record{Kind: port.LocalOutage, Arg: port.On})
@@ -188,8 +171,11 @@ func (s *ss7) audit() {
 }
 
 func (s *ss7) setBusy(now time.Duration, full bool) {
-	s.full = full
-	s.mtp2.SetBusy(now, s.congested || s.full)
+	busy := s.busy
+	if s.full = full; full {
+		busy = mtp2.BusyDiscard
+	}
+	s.mtp2.SetBusy(now, busy)
 }
 
 func (s *ss7) setUnattended(now time.Duration, unattended bool) {
@@ -205,17 +191,21 @@ func (s *ss7) setUnattended(now time.Duration, unattended bool) {
 	}
 }
 
-func (s *ss7) report(r *report) {
-	switch s.mtp2.State() {
+func stateOf(s mtp2.State) port.LinkState {
+	switch s {
 	case mtp2.OutOfService:
-		r.state = port.LinkDown
+		return port.LinkDown
 	case mtp2.InService:
-		r.state = port.LinkUp
+		return port.LinkUp
 	case mtp2.ProcessorOutage:
-		r.state = port.LinkOutage
+		return port.LinkOutage
 	default:
-		r.state = port.LinkAligning
+		return port.LinkAligning
 	}
+}
+
+func (s *ss7) report(r *report) {
+	r.state = stateOf(s.mtp2.State())
 	c := s.mtp2.Counters()
 	r.counters[port.RxPDUs] += c.RxMSUs
 	r.counters[port.TxPDUs] += c.TxMSUs

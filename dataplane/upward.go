@@ -34,8 +34,7 @@ type upward struct {
 
 // deliver queues a PDU from the line, and reports whether there was room.
 func (l *link) deliver(pdu port.Record) bool {
-	if l.missed[1].Kind == port.Invalid && l.rings.Up.Push(pdu, eventRoom) {
-		l.pushed = true
+	if l.offer(pdu) {
 		return true
 	}
 	if !l.full {
@@ -43,6 +42,15 @@ func (l *link) deliver(pdu port.Record) bool {
 		l.own.counters[port.BusySpells]++
 	}
 	return false
+}
+
+// offer queues a record that can wait for room, and reports whether there was any.
+func (l *link) offer(r port.Record) bool {
+	if l.missed[1].Kind != port.Invalid || !l.rings.Up.Push(r, eventRoom) {
+		return false
+	}
+	l.pushed = true
+	return true
 }
 
 // announce queues an event.

@@ -23,7 +23,7 @@ type alignment struct {
 // that has already sent SIE cannot go back to the normal period.
 func (l *Link) SetEmergency(now time.Duration, emergency bool) {
 	l.emergency = emergency
-	if emergency && l.state == InitialAlignment && l.iac.state != notAligned {
+	if (emergency || l.cfg.AlwaysEmergency) && l.state == InitialAlignment && l.iac.state != notAligned {
 		l.tx.setStatus(sie)
 		l.shorten(now)
 	}
@@ -101,7 +101,7 @@ func (l *Link) provingEnds(now time.Duration) {
 		l.prove(now)
 		return
 	}
-	l.erm.start(suerm, l.cfg.T)
+	l.monitorService(now)
 	l.startTimer(t1, now+l.cfg.T1)
 	l.aligned()
 }

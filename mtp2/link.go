@@ -1,5 +1,5 @@
-// Package mtp2 is level 2 of one SS7 signalling link: ITU-T Q.703 with the
-// basic method of error correction.
+// Package mtp2 is level 2 of one SS7 signalling link: ITU-T Q.703 with both methods
+// of error correction, the high-speed links of annex A, and national variants.
 //
 // A [Link] does no I/O and reads no clock. Its caller gives it signal units and
 // the time, asks it for the next unit to send, and calls [Link.Tick] at its
@@ -9,7 +9,8 @@
 //
 // The files follow the functional blocks of Q.703 §12: lsc.go is link state
 // control, iac.go initial alignment control, rc.go reception and congestion
-// control, txc.go transmission control, and erm.go the error rate monitors.
+// control, txc.go and pcr.go transmission control, buffer.go its buffers, and
+// erm.go the error rate monitors.
 package mtp2
 
 import (
@@ -34,7 +35,7 @@ type Level3 interface {
 	// Deliver hands over the SIO and SIF of an MSU, valid until it returns. False
 	// means that there is no room: the MSU is left for the far end to send again,
 	// and the link is busy until [Link.SetBusy] ends that.
-	Deliver(msu []byte) bool
+	Deliver(msu []byte, p Priority) bool
 	// Indicate reports an event. Only LinkOutOfService has a cause.
 	Indicate(Event, Cause)
 }
@@ -50,7 +51,7 @@ type Counters struct {
 	NACKsReceived   uint64
 	SIBsSent        uint64
 	SIBsReceived    uint64
-	Discarded       uint64 // MSUs dropped unacknowledged, by Start or Flush
+	Discarded       uint64 // MSUs dropped unacknowledged, by Start, Flush or ClearRTB
 }
 
 // Link is one signalling link terminal.
@@ -58,19 +59,26 @@ type Link struct {
 	// What a turn without traffic reads comes first, to share a cache line.
 	deadline time.Duration // no later than the first timer
 	state    State
+	format   format
+	pcr      bool
+	spaced   bool // fill is sent only every FillInterval
 	tx       transmission
 	rx       reception
 	erm      monitor
 
 	localOutage, remoteOutage bool
 	emergency                 bool
+	served                    bool // it has been in service since Start
 	iac                       alignment
+
+	buffer     buffer
+	octetsHeld int           // with PCR, those of the retransmission buffer
+	fillAt     time.Duration // when spaced fill is next due
 
 	level3   Level3
 	timers   [timerCount]time.Duration
 	counters Counters
 	cfg      Config
-	buffer   [modulus][]byte // by FSN: the transmission and retransmission buffers
 }
 
 // New returns a link that is out of service.
@@ -78,7 +86,7 @@ func New(cfg Config, level3 Level3) (*Link, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	l := &Link{cfg: cfg, level3: level3}
+	l := &Link{cfg: cfg, level3: level3, format: cfg.format(), pcr: cfg.PCR, spaced: cfg.FillInterval > 0, buffer: newBuffer(&cfg)}
 	l.stopTimers()
 	l.resetSequence()
 	l.tx.setStatus(sios)
@@ -104,6 +112,8 @@ const (
 	t5
 	t6
 	t7
+	t8
+	tContinue
 	timerCount
 )
 
@@ -156,7 +166,11 @@ func (l *Link) expire(now time.Duration, t timer) {
 		l.signalBusy(now)
 	case t6:
 		l.fail(CauseT6)
-	default:
+	case t7:
 		l.fail(CauseT7)
+	case t8:
+		l.intervalEnds(now)
+	default:
+		l.Continue(now)
 	}
 }

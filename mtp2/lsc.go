@@ -11,7 +11,7 @@ func (l *Link) Start(now time.Duration) {
 	l.counters.Discarded += uint64(l.Held())
 	l.resetSequence()
 	l.erm.mode = monitorOff
-	l.state = InitialAlignment
+	l.state, l.served = InitialAlignment, false
 	l.startAlignment(now)
 }
 
@@ -43,8 +43,8 @@ func (l *Link) fail(cause Cause) {
 
 // SetOutage begins or ends local processor outage (§8). It outlasts Stop.
 //
-// When neither end is out any more, traffic resumes at once, as if level 3 had
-// ordered "continue". A level 3 that wants old MSUs gone calls Flush before then.
+// When neither end is out any more, MSUs are received at once. They are sent again
+// after [Link.Flush] or [Link.Continue], or when [Config.TContinue] has passed.
 func (l *Link) SetOutage(now time.Duration, out bool) {
 	l.localOutage = out
 	switch l.state {
@@ -59,6 +59,9 @@ func (l *Link) SetOutage(now time.Duration, out bool) {
 
 // aligned enters the state that follows proving.
 func (l *Link) aligned() {
+	if l.failsOnOutage(l.localOutage) {
+		return
+	}
 	l.state = AlignedReady
 	if l.localOutage {
 		l.state = AlignedNotReady
@@ -68,18 +71,35 @@ func (l *Link) aligned() {
 
 // serve enters InService or ProcessorOutage, whichever the two processors call for.
 func (l *Link) serve(now time.Duration) {
+	if l.failsOnOutage(l.localOutage) {
+		return
+	}
 	l.announceOutage()
 	switch {
 	case l.localOutage || l.remoteOutage:
-		l.state = ProcessorOutage
-		l.stopTimer(t5)
-		l.stopTimer(t6)
-		l.stopTimer(t7)
+		if l.state == InService {
+			l.tx.paused = l.cfg.TContinue > 0
+		}
+		l.state, l.tx.sibDue = ProcessorOutage, false
+		for _, t := range [...]timer{t5, t6, t7, tContinue} {
+			l.stopTimer(t)
+		}
 	case l.state != InService:
 		l.state = InService
 		l.superviseAcknowledgement(now)
 		l.signalBusy(now)
+		if l.tx.paused {
+			l.startTimer(tContinue, now+l.cfg.TContinue)
+		}
 	}
+}
+
+// failsOnOutage fails a link that has an outage and no way to signal one.
+func (l *Link) failsOnOutage(out bool) bool {
+	if out = out && l.cfg.NoSIPO; out {
+		l.fail(CauseOutage)
+	}
+	return out
 }
 
 func (l *Link) announceOutage() {
@@ -113,7 +133,9 @@ func (l *Link) statusAfterProving(now time.Duration, s status) {
 	case sios:
 		l.fail(CauseSIOS)
 	case sipo:
-		l.farEndReady(now, true)
+		if !l.failsOnOutage(true) {
+			l.farEndReady(now, true)
+		}
 	case sib:
 		l.busyReceived(now)
 	default: // spare codes are ignored
@@ -124,6 +146,7 @@ func (l *Link) statusAfterProving(now time.Duration, s status) {
 func (l *Link) farEndReady(now time.Duration, out bool) {
 	if l.state == AlignedReady || l.state == AlignedNotReady {
 		l.stopTimer(t1)
+		l.served = true
 		l.level3.Indicate(LinkInService, CauseNone)
 	}
 	if out != l.remoteOutage {

@@ -2,13 +2,24 @@ package mtp2
 
 import "time"
 
-// reception is reception control for the basic method (Q.703 §5.2.2, §5.3) and congestion control (§9).
+// Busy is the kind of congestion at the receiving end (Q.703 §9.2).
+type Busy uint8
+
+// The kinds. Under either of the last two the link sends SIB and acknowledges nothing.
+const (
+	NotBusy     Busy = iota
+	BusyAccept       // MSUs are still delivered
+	BusyDiscard      // they are left for the far end to send again
+)
+
+// reception is reception control (§5.2.2, §5.3, §6.2.2) and congestion control (§9).
 type reception struct {
-	accepted sequence // the FSN of the last MSU accepted: our BSN
+	accepted sequence // the FSN of the last MSU accepted
+	bsn      sequence // the same, unless acknowledgements are being withheld
 	bib      byte
 	nacked   bool // RTR: the BIB was inverted, and the far end has not followed yet
-	busy     bool
-	missed   bool // an MSU went by while none could be accepted
+	busy     Busy
+	missed   bool // an MSU went by while it could not be asked for again
 	badBSN   suspicion
 	badFIB   suspicion
 }
@@ -32,7 +43,7 @@ func (s *suspicion) check(abnormal bool) (discard, fail bool) {
 
 // Receive takes a signal unit whose check bits were correct.
 func (l *Link) Receive(now time.Duration, su []byte) {
-	u, ok := parseUnit(su)
+	h, body, ok := l.format.parse(su)
 	if !ok {
 		l.counters.InvalidUnits++
 		l.Errored()
@@ -43,16 +54,25 @@ func (l *Link) Receive(now time.Duration, su []byte) {
 	if l.state == InitialAlignment && l.iac.furtherProving {
 		l.prove(now)
 	}
-	switch {
-	case u.isLSSU():
-		l.statusReceived(now, u.status())
-	case l.state != OutOfService && l.state != InitialAlignment:
-		l.sequenced(now, u)
+	if s := statusOf(body); s != noStatus {
+		l.statusReceived(now, s)
+		return
 	}
+	if l.state == OutOfService || l.state == InitialAlignment {
+		return
+	}
+	if l.pcr { // its indicator bits mean nothing (§6.1)
+		h.bib, h.fib = indicator, indicator
+	}
+	m := message{octets: body}
+	if l.buffer.priorities != nil {
+		m.priority = Priority(su[2] >> priorityShift)
+	}
+	l.sequenced(now, h, m)
 }
 
-// Repeat is n calls of Receive with the same FISU or LSSU. A FISU that tells the
-// link nothing new is only counted. Otherwise the result is true, and the link's
+// Repeat is n calls of Receive with the same unit. A FISU that tells the link
+// nothing new is only counted. Otherwise the result is true, and the link's
 // state, counters and deadline may have changed.
 func (l *Link) Repeat(now time.Duration, su []byte, n int) (examined bool) {
 	if l.atRest(su) {
@@ -65,53 +85,48 @@ func (l *Link) Repeat(now time.Duration, su []byte, n int) (examined bool) {
 	return true
 }
 
-// atRest reports whether su is the FISU of a far end that agrees with us on everything.
+// atRest reports whether su is the basic FISU of a far end that agrees with us on everything.
 func (l *Link) atRest(su []byte) bool {
-	return len(su) == MinUnit && su[2] == 0 &&
+	return len(su) == 3 && su[2] == 0 && l.format == basic &&
 		su[0] == byte(l.tx.acked)|l.tx.fib && su[1] == byte(l.rx.accepted)|l.rx.bib &&
 		l.state == InService && l.rx.badBSN|l.rx.badFIB == 0 &&
-		!l.rx.nacked && !l.erm.counting && !l.tx.flushed
+		!l.rx.nacked && !l.erm.counting && !l.tx.cleared
 }
 
 // sequenced handles a FISU or an MSU.
-func (l *Link) sequenced(now time.Duration, u unit) {
-	if l.screen(&l.rx.badBSN, !l.tx.outstanding(u.bsn()), CauseAbnormalBSN) {
+func (l *Link) sequenced(now time.Duration, h header, m message) {
+	if l.screen(&l.rx.badBSN, !l.outstanding(h.bsn), CauseAbnormalBSN) {
 		return
 	}
-	current := u.fib() == l.rx.bib
+	current := h.fib == l.rx.bib
 	if l.screen(&l.rx.badFIB, !current && !l.rx.nacked, CauseAbnormalFIB) {
 		return
 	}
 	if l.state != InService {
 		l.farEndReady(now, false)
 	}
-	l.acknowledged(now, u.bsn(), u.bib())
+	l.acknowledged(now, h.bsn, h.bib)
 	if !current {
 		return // sent before the far end saw our negative acknowledgement
 	}
 	l.rx.nacked = false
 	switch {
-	case u.fsn() == l.rx.accepted: // a FISU in step, or an MSU that was accepted before
-	case l.localOutage, l.rx.busy: // acknowledgements of both kinds are withheld (§8, §9.2)
-		l.rx.missed = true
-	case u.isMSU() && u.fsn() == l.rx.accepted.next():
-		l.accept(now, u)
+	case h.fsn == l.rx.accepted: // a FISU in step, or an MSU that was accepted before
+	case len(m.octets) > 0 && h.fsn == l.format.next(l.rx.accepted) && !l.localOutage && l.rx.busy != BusyDiscard:
+		l.accept(now, h.fsn, m)
 	default:
-		l.nack()
+		l.rx.missed = true
+		l.askAgain()
 	}
 }
 
-func (l *Link) nack() {
-	l.rx.bib ^= indicator
-	l.rx.nacked, l.rx.missed, l.tx.changed = true, false, true
-	l.counters.NACKsSent++
-}
-
-// askAgain sends the negative acknowledgement that was withheld, once MSUs can be
-// accepted again. A far end that does not repeat its FISU would not draw it.
+// askAgain sends a negative acknowledgement if one is owed, and not to be withheld
+// (§8, §9.2). It does not wait for the next FISU, which a far end may never repeat.
 func (l *Link) askAgain() {
-	if l.rx.missed && !l.rx.busy && l.state == InService {
-		l.nack()
+	if l.rx.missed && !l.pcr && l.rx.busy == NotBusy && l.state == InService {
+		l.rx.bib ^= indicator
+		l.rx.nacked, l.rx.missed, l.tx.changed = true, false, true
+		l.counters.NACKsSent++
 	}
 }
 
@@ -124,29 +139,37 @@ func (l *Link) screen(s *suspicion, abnormal bool, cause Cause) bool {
 	return discard
 }
 
-func (l *Link) accept(now time.Duration, u unit) {
-	if !l.level3.Deliver(u[MinUnit:]) {
+func (l *Link) accept(now time.Duration, fsn sequence, m message) {
+	if !l.level3.Deliver(m.octets, m.priority) {
 		l.rx.missed = true
-		l.SetBusy(now, true)
+		l.SetBusy(now, BusyDiscard)
 		return
 	}
-	l.rx.accepted, l.rx.missed = u.fsn(), false
-	l.tx.changed = true
+	l.rx.accepted, l.rx.missed = fsn, false
 	l.counters.RxMSUs++
+	l.acknowledge()
 }
 
-// SetBusy begins or ends receive congestion (§9.2). A busy link accepts no MSU and
-// sends SIB. Afterwards it asks again for what it left.
-func (l *Link) SetBusy(now time.Duration, busy bool) {
-	if busy != l.rx.busy {
-		l.rx.busy = busy
+func (l *Link) acknowledge() {
+	if l.rx.busy == NotBusy && l.rx.bsn != l.rx.accepted {
+		l.rx.bsn, l.tx.changed = l.rx.accepted, true
+	}
+}
+
+// SetBusy begins, changes or ends receive congestion (§9.2). At its end the link
+// acknowledges what it took meanwhile, and asks again for what it left.
+func (l *Link) SetBusy(now time.Duration, busy Busy) {
+	was := l.rx.busy
+	l.rx.busy = busy
+	if (was == NotBusy) != (busy == NotBusy) {
 		l.signalBusy(now)
+		l.acknowledge()
 		l.askAgain()
 	}
 }
 
 func (l *Link) signalBusy(now time.Duration) {
-	l.tx.sibDue = l.rx.busy && l.state == InService
+	l.tx.sibDue = l.rx.busy != NotBusy && l.state == InService
 	if l.tx.sibDue {
 		l.startTimer(t5, now+l.cfg.T5)
 	} else {
@@ -158,7 +181,7 @@ func (l *Link) signalBusy(now time.Duration) {
 // acknowledgement would come to stop T6, so it is not started.
 func (l *Link) busyReceived(now time.Duration) {
 	l.counters.SIBsReceived++
-	if l.state != InService || l.tx.sent == l.tx.acked {
+	if l.tx.sent == l.tx.acked || !l.sendsMSUs() {
 		return
 	}
 	if l.timers[t6] == Never {

@@ -51,6 +51,8 @@ const (
 	CauseSIOS
 	CauseRealigning
 	CauseLineDown
+	CauseEIM
+	CauseOutage
 )
 
 // String says what happened, and what to check.
@@ -68,7 +70,9 @@ func (c Cause) String() string {
 		"two of three forward indicator bits were abnormal",
 		"the far end sent SIOS: it took the link out of service",
 		"the far end began to align again",
-		"the line is down")
+		"the line is down",
+		"too many errored intervals in service; check the line and its clock source",
+		"a processor is out, and this variant cannot signal that; check that an ASP is active")
 }
 
 func name[T ~uint8](v T, names ...string) string {

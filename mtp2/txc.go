@@ -2,11 +2,11 @@ package mtp2
 
 import "time"
 
-// transmission is transmission control for the basic method (Q.703 §5.2.1, §5.3).
+// transmission is transmission control (Q.703 §5.2.1, §5.3, §6).
 // In the order of their FSNs: acked ≤ cursor ≤ sent ≤ queued.
 type transmission struct {
 	acked  sequence // the last MSU acknowledged
-	cursor sequence // the last MSU put on the line; behind sent during retransmission
+	cursor sequence // the last MSU put on the line; with PCR, the last one sent again
 	sent   sequence // the last MSU sent at least once
 	queued sequence // the last MSU that Send took
 	fib    byte
@@ -14,7 +14,9 @@ type transmission struct {
 	status  status // the LSSU that is being repeated, or noStatus
 	changed bool   // the fill is not what was last sent
 	sibDue  bool
-	flushed bool // the buffers were emptied, and the next BSN says where numbering resumes
+	paused  bool // by a processor outage, until level 3 chooses to flush or continue
+	cleared bool // the retransmission buffer was emptied, and the next BSN says where numbering resumes
+	forced  bool // PCR is in a forced retransmission
 }
 
 func (t *transmission) setStatus(s status) {
@@ -24,107 +26,121 @@ func (t *transmission) setStatus(s status) {
 	t.sibDue = t.sibDue && s == noStatus
 }
 
+// unacknowledged is how many MSUs are in the retransmission buffer.
+func (l *Link) unacknowledged() int { return l.format.distance(l.tx.acked, l.tx.sent) }
+
 // outstanding reports whether bsn is one that the far end may send (§5.3.1).
-func (t *transmission) outstanding(bsn sequence) bool {
-	return bsn.since(t.acked) <= t.sent.since(t.acked)
+func (l *Link) outstanding(bsn sequence) bool {
+	return l.format.distance(l.tx.acked, bsn) <= l.unacknowledged()
 }
 
 func (l *Link) resetSequence() {
-	const first = modulus - 1 // §5.2.1: numbers start at 127, and indicator bits at 1
+	first := l.format.last() // §5.2.1: numbers start at their highest, and indicator bits at 1
 	l.tx = transmission{acked: first, cursor: first, sent: first, queued: first, fib: indicator, status: noStatus}
-	l.rx = reception{accepted: first, bib: indicator, busy: l.rx.busy}
-}
-
-// Send queues the SIO and SIF of an MSU. The link keeps msu itself, not a copy,
-// so it must stay unchanged for as long as [Link.Held] counts it.
-func (l *Link) Send(msu []byte) error {
-	switch {
-	case len(msu) < MinMSU || len(msu) > MaxMSU:
-		return ErrLength
-	case l.state != InService:
-		return ErrNotInService
-	case l.tx.flushed || l.Held() == modulus-1:
-		return ErrFull
-	}
-	l.tx.queued = l.tx.queued.next()
-	l.buffer[l.tx.queued] = msu
-	return nil
-}
-
-// Held is how many MSUs the link still needs: always the newest that Send took.
-func (l *Link) Held() int {
-	if l.tx.flushed {
-		return 0
-	}
-	return l.tx.queued.since(l.tx.acked)
-}
-
-// Flush discards every MSU held (§8). It reports false, and does nothing, on a
-// link in service, where MSUs on their way would no longer match their numbers.
-func (l *Link) Flush() bool {
-	if l.state == InService {
-		return false
-	}
-	l.counters.Discarded += uint64(l.Held())
-	l.tx.cursor, l.tx.queued, l.tx.flushed = l.tx.sent, l.tx.sent, true
-	return true
+	l.rx = reception{accepted: first, bsn: first, bib: indicator, busy: l.rx.busy}
+	l.octetsHeld = 0
 }
 
 // Pending reports whether Transmit has something new. A line that is not
-// synchronous need not carry the same fill again and again.
-func (l *Link) Pending() bool { return l.tx.changed || l.tx.sibDue || l.msuDue() }
+// synchronous need not carry the same fill, or PCR's cycle, at full speed.
+func (l *Link) Pending() bool {
+	t := &l.tx
+	if t.changed && !l.spaced || t.sibDue {
+		return true
+	}
+	if !l.sendsMSUs() {
+		return false
+	}
+	if l.pcr {
+		return t.forced || t.sent != t.queued && !l.atLimit()
+	}
+	return t.cursor != t.sent || t.sent != t.queued && l.unacknowledged() < l.cfg.N1
+}
 
-func (l *Link) msuDue() bool { return l.tx.cursor != l.tx.queued && l.state == InService }
+func (l *Link) sendsMSUs() bool {
+	t := &l.tx
+	return t.acked != t.queued && l.state == InService && !t.paused && !t.cleared
+}
 
 // Transmit appends the next signal unit to dst, in the order of priority of §11.2.
 // If fill is true it is a FISU or LSSU that may be repeated until Pending.
+// With [Config.FillInterval] it appends nothing while the line is to carry flags.
 func (l *Link) Transmit(now time.Duration, dst []byte) (su []byte, fill bool) {
 	t := &l.tx
-	backward := byte(l.rx.accepted) | l.rx.bib
-	switch {
-	case t.status != noStatus:
-		t.changed = false
-		return append(dst, backward, byte(t.sent)|t.fib, 1, byte(t.status)), true
-	case t.sibDue:
+	h := header{bsn: l.rx.bsn, fsn: t.cursor, bib: l.rx.bib, fib: t.fib}
+	if l.pcr {
+		h.fsn = t.sent
+	}
+	if t.sibDue {
 		t.sibDue, t.changed = false, true
 		l.counters.SIBsSent++
-		return append(dst, backward, byte(t.sent)|t.fib, 1, byte(sib)), false
-	case l.msuDue():
-		msu := l.nextMSU(now)
-		return append(append(dst, backward, byte(t.cursor)|t.fib, byte(min(len(msu), maxLI))), msu...), false
-	default:
-		t.changed = false
-		return append(dst, backward, byte(t.sent)|t.fib, 0), true
+		return append(l.format.append(dst, h, 1, 0), byte(sib)), false
 	}
+	if l.sendsMSUs() {
+		if fsn, due := l.nextMSU(now); due {
+			t.changed = true // a FISU must follow, so that the far end notices if this MSU is lost
+			h.fsn = fsn
+			m := l.buffer.at(fsn)
+			return append(l.format.append(dst, h, len(m.octets), m.priority), m.octets...), false
+		}
+	}
+	if l.spaced {
+		if now < l.fillAt {
+			return dst, false
+		}
+		l.fillAt = now + l.cfg.FillInterval
+	}
+	t.changed = false
+	if t.status != noStatus {
+		return append(l.format.append(dst, h, 1, 0), byte(t.status)), !l.spaced
+	}
+	return l.format.append(dst, h, 0, 0), !l.spaced
 }
 
-func (l *Link) nextMSU(now time.Duration) []byte {
+// nextMSU chooses an MSU to send, and counts it as sent.
+func (l *Link) nextMSU(now time.Duration) (fsn sequence, due bool) {
 	t := &l.tx
-	if t.cursor == t.sent {
-		if t.sent == t.acked {
-			l.startTimer(t7, now+l.cfg.T7)
-		}
-		t.sent = t.sent.next()
-		l.counters.TxMSUs++
-	} else {
-		l.counters.Retransmissions++
+	switch {
+	case l.pcr:
+		return l.nextCyclic(now), true
+	case t.cursor != t.sent:
+		return l.sendAgain(), true
+	case t.sent != t.queued && l.unacknowledged() < l.cfg.N1:
+		t.cursor = l.sendNew(now)
+		return t.cursor, true
 	}
-	t.cursor = t.cursor.next()
-	t.changed = true // a FISU must follow, so that the far end notices if this MSU is lost
-	return l.buffer[t.cursor]
+	return 0, false
+}
+
+func (l *Link) sendNew(now time.Duration) sequence {
+	t := &l.tx
+	if t.sent == t.acked {
+		l.startTimer(t7, now+l.cfg.T7)
+	}
+	t.sent = l.format.next(t.sent)
+	l.counters.TxMSUs++
+	return t.sent
+}
+
+func (l *Link) sendAgain() sequence {
+	l.tx.cursor = l.format.next(l.tx.cursor)
+	l.counters.Retransmissions++
+	return l.tx.cursor
 }
 
 // acknowledged takes the BSN and BIB of a unit that passed reception control.
 func (l *Link) acknowledged(now time.Duration, bsn sequence, bib byte) {
 	t := &l.tx
-	if t.flushed {
-		t.acked, t.cursor, t.sent, t.queued = bsn, bsn, bsn, bsn
-		t.flushed, t.changed = false, true
+	if t.cleared {
+		l.renumber(bsn)
 		l.superviseAcknowledgement(now)
 	}
 	if bsn != t.acked {
-		if bsn.since(t.acked) > t.cursor.since(t.acked) {
+		if l.format.distance(t.acked, bsn) > l.format.distance(t.acked, t.cursor) {
 			t.cursor = bsn
+		}
+		if l.pcr {
+			l.releaseCyclic(bsn)
 		}
 		t.acked = bsn
 		l.stopTimer(t6)
@@ -139,7 +155,7 @@ func (l *Link) acknowledged(now time.Duration, bsn sequence, bib byte) {
 
 // superviseAcknowledgement gives the far end a whole T7 for what it still owes.
 func (l *Link) superviseAcknowledgement(now time.Duration) {
-	if l.tx.sent != l.tx.acked && l.state == InService {
+	if l.tx.sent != l.tx.acked && l.sendsMSUs() {
 		l.startTimer(t7, now+l.cfg.T7)
 	} else {
 		l.stopTimer(t7)

@@ -64,6 +64,9 @@ func printStatus(out io.Writer, s manage.Status) error {
 		if span.IODetail != "" {
 			mechanism += " (" + span.IODetail + ")"
 		}
+		if span.Fault != "" {
+			mechanism += ": " + span.Fault
+		}
 		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%s\n", span.Name, span.State, orDash(span.Alarms...), span.LostFrames, mechanism)
 	}
 	fmt.Fprintln(w, "\nLINK\tSTATE\tPROTOCOL\tSPAN\tRX PDUS\tTX PDUS\tFAILURES\tBAD FRAMES\tDISCARDS")
@@ -72,8 +75,14 @@ func printStatus(out io.Writer, s manage.Status) error {
 		if l.Outage {
 			state += " (outage)"
 		}
+		if l.Congestion > 0 {
+			state += " (congested)"
+		}
+		if l.Monitor {
+			state += fmt.Sprintf(" (monitor, %d frames)", l.RxFrames)
+		}
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\t%d\n", l.Name, state, l.Protocol, l.Span, l.RxPDUs, l.TxPDUs,
-			l.Failures, l.BadFrames, l.Discards.Layer2+l.Discards.NoASP+l.Discards.LinkUnavailable)
+			l.Failures, l.BadFrames, l.Discards.Total())
 	}
 	fmt.Fprintln(w, "\nAS\tSTATE\tACTIVE ASPS")
 	for _, as := range s.ASes {

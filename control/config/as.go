@@ -81,6 +81,8 @@ func claimLinks(e *entry[server], links *section[Link], owners map[string]*node)
 	for _, n := range e.node.at("links").items {
 		switch link := links.find(n); {
 		case link == nil:
+		case link.value.Monitor:
+			e.found.add(n, "link %s is a monitor, which only listens; remove it from the AS", quote(n.text))
 		case owners[n.text] != nil:
 			e.found.add(n, "link %s is already in %s; a link is in one AS, so remove it from the other", quote(n.text), owners[n.text].cited())
 		case p != "" && link.sound("protocol") && link.value.Protocol != layers[p].carries:

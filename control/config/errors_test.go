@@ -102,9 +102,9 @@ var mistakes = map[string]string{
 	`[dataplane]|poll = "\u001b[2J\u202ebusy"`: `2: dataplane.poll: "\x1b[2J\u202ebusy" is not "adaptive" or "busy"`,
 
 	// Spans.
-	`[span.a]|path = "x"`:                                                        `1: span.a.driver: missing; set it to "socket", "sim" or "tdmoe"`,
+	`[span.a]|path = "x"`:                                                        `1: span.a.driver: missing; set it to "dahdi", "tdmoe", "socket", "sim" or "replay"`,
 	`[span.a]|driver = "tdmeo"|jitter = "1ms"`:                                   `2: span.a.driver: "tdmeo" is not …did you mean "tdmoe"?`,
-	`[span.a]|driver = "socket"|line = "e1"`:                                     `1: span.a.path: missing|3: span.a.line: this key is for driver "sim" or "tdmoe", not "socket"; remove it`,
+	`[span.a]|driver = "socket"|line = "e1"`:                                     `1: span.a.path: missing|3: span.a.line: this key is for driver "dahdi", "tdmoe", "sim" or "replay", not "socket"; remove it`,
 	`[span.a]|driver = "socket"|path = "run/"`:                                   `3: span.a.path: "run/" is a folder`,
 	simHead + `path = "/etc/sg/./sock"`:                                          `12: span.sock.path: "sock" is also the path of span.a (line 1)`,
 	`[span.a]|driver = "socket"|path = "` + strings.Repeat("x", 100) + `"`:       `3: span.a.path: "/etc/sg/xx…has 108 bytes, and a Unix socket's path at most 107`,
@@ -114,7 +114,7 @@ var mistakes = map[string]string{
 	simHead + `peer = "sock"`:                                                    `3: span.a.peer: span.sock (line 10) has driver "socket"`,
 	simHead + `peer = "e1"|[span.b]|driver = "sim"|peer = "e1"`:                  `6: span.b.peer: span.e1 (line 8) already has the peer "a"`,
 	simHead + `path = "x"|[span.b]|driver = "sim"|peer = "a"`:                    `6: span.b.peer: span.a (line 1) already has a far end`,
-	tdmoeHead + `path = "x"`:                                                     `1: span.a.interface: missing|1: span.a.peer: missing|3: span.a.path: this key is for driver "socket" or "sim"`,
+	tdmoeHead + `path = "x"`:                                                     `1: span.a.interface: missing|1: span.a.peer: missing|3: span.a.path: this key is for driver "socket", "sim" or "replay"`,
 	tdmoeHead + `interface = "a/b"|peer = "e1"`:                                  `3: span.a.interface: "a/b" cannot name an interface|4: span.a.peer: "e1" is not a MAC address`,
 	tdmoeHead + `interface = "a"|peer = "ff:ff:ff:ff:ff:ff"`:                     `4: span.a.peer: …is not a unicast address`,
 	tdmoeHead + tdmoeKeys + `jitter = "51ms"|subaddress = 65536`:                 `5: span.a.jitter: …from "1ms" to "50ms"|6: span.a.subaddress: 65536 is out of range`,
@@ -129,9 +129,23 @@ var mistakes = map[string]string{
 	mtp2Head + `timeslot = "16"`:                                  `4: link.a.timeslot: "16" is text; …without quotes`,
 	mtp2Head + `[link.b]|span="e1"|protocol="lapd"|timeslot = 16`: `7: link.b.timeslot: timeslot 16 of span "e1" is already used by link.a (line 1)`,
 	`[link]|a = {span="sock", protocol="lapd"}|b = {span="sock", protocol="lapd", timeslot=2}`: `3: link.b.span: the socket span "sock" takes one link, and has link.a (line 2)`,
-	mtp2Head + `rate = 48|interface_id = 4294967296`:                                           `4: link.a.rate: 48 is out of range; set it to 64 or 56|5: link.a.interface_id: …0 to 4294967295`,
+	mtp2Head + `rate = 32|interface_id = 4294967296`:                                           `4: link.a.rate: 32 is out of range; set it to 64, 56 or 48|5: link.a.interface_id: …0 to 4294967295`,
 	mtp2Head + `side = "user"|t7 = "2h"|tin = 0`:                                               `4: link.a.side: this key is for protocol "lapd", not "mtp2"|5: link.a.t7: …at most "1h"|6: link.a.tin: 0 is out of range`,
 	lapdHead + `t2 = "1s"|n201 = 261|k = 1.5`:                                                  `4: link.a.t2: this key is for protocol "mtp2"|5: link.a.n201: …1 to 260|6: link.a.k: 1.5 is of the wrong type`,
+
+	// MTP2's options.
+	mtp2Head + `high_speed = true|timeslot = 2`:                                                 `5: link.a.timeslot: a high-speed link has the whole span`,
+	mtp2Head + `[link.b]|span="e1"|protocol="mtp2"|high_speed = true`:                           `7: link.b.high_speed: span "e1" also has link.a (line 1)`,
+	`[link]|a = {span="t1", protocol="mtp2", high_speed=true}|b = {span="t1", protocol="lapd"}`: `3: link.b.timeslot: timeslot 24 …already used by link.a`,
+	`[link.a]|span="t1"|protocol="mtp2"|variant = "ttc"|high_speed = true`:                      `5: link.a.high_speed: the variant "ttc" has no high-speed links`,
+	mtp2Head + `variant = "ttc"|extended = true`:                                                `5: link.a.extended: the variant "ttc" has no extended header`,
+	mtp2Head + `n1 = 128|n2 = 100`:                                                              `4: link.a.n1: …at most 127, or set extended = true|5: link.a.n2: this key is for protocol "mtp2 with pcr"`,
+	mtp2Head + `t8 = "1s"|te = 5|ue = 1`:                                                        `1: link.a.de: missing, and t8 chooses`,
+	mtp2Head + `congestion_onset = [40, 50]`:                                                    `4: link.a.congestion_onset: the list has 2 items`,
+	mtp2Head + `congestion_onset = [30]`:                                                        `4: link.a.congestion_onset: abatement at 30% is not below onset at 30%`,
+	mtp2Head + `congestion_discard = [50]`:                                                      `4: link.a.congestion_discard: discard at 50% is not above onset at 50%`,
+	mtp2Head + `congestion_discard = [70, 80, 90]`:                                              `4: link.a.congestion_discard: …not all for the same levels`,
+	mtp2Head + `variant = "ansi"|congestion_discard = [90, 80, 95]`:                             `5: link.a.congestion_discard: …do not rise`,
 
 	// Endpoints and ASPs.
 	endpointHead + `port = 0`:                                                                         `1: endpoint.a.addresses: missing|3: endpoint.a.port: 0 is out of range`,
@@ -160,8 +174,6 @@ var mistakes = map[string]string{
 	mtp2Head + `interface_id = 1|` + asHead + `links = ["ss7"]|[as.b]|asps = ["mgc"]|links = ["a"]`: `4: link.a.interface_id: 1 is also that of link.ss7 (line 20), and ASP "mgc" reaches both`,
 
 	// Features of later releases, with no errors in their train.
-	`[span.a]|driver = "DAHDI"|number = 1|lbo = 0|[link.a]|span = "a"|protocol = "lapd"`:                                `2: span.a.driver: "DAHDI" is not supported by this release`,
-	`[span.a]|driver = "replay"|path = "x"`:                                                                             `2: span.a.driver: "replay" is not supported by this release`,
 	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "builtin"`:                                       `4: endpoint.a.transport: "sctp-udp" is not supported`,
 	endpointHead + `addresses = ["::1"]|stack = "builtin"`:                                                              `4: endpoint.a.stack: "builtin" is not supported`,
 	asHead + `links = ["ss7"]|mode = "broadcast"`:                                                                       `4: as.a.mode: "broadcast" is not supported`,

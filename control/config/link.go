@@ -2,10 +2,8 @@ package config
 
 import (
 	"math"
+	"slices"
 	"strings"
-	"time"
-
-	"github.com/spangate/spangate/mtp2"
 )
 
 func forLayer2(p LinkProtocol) scope[Link] {
@@ -13,9 +11,6 @@ func forLayer2(p LinkProtocol) scope[Link] {
 }
 
 var (
-	mtp2Link = forLayer2(MTP2)
-
-	threshold  = integer(1, math.MaxUint16)
 	identifier = optional(integer[uint32](0, math.MaxUint32))
 
 	// Its range depends on the span, so checkLinks has it.
@@ -23,73 +18,81 @@ var (
 		func(v int64) bool { return v >= 0 && v <= math.MaxInt32 }))
 )
 
-var variants = map[Variant]func() mtp2.Config{ITU: mtp2.ITU, ANSI: mtp2.ANSI}
-
 var linkTable = table[Link]{
 	name: "link", most: maxLinks, later: []string{"slc"},
-	keys: append([]key[Link]{
+	keys: slices.Concat([]key[Link]{
 		declare("span", reference("span"), func(l *Link) *string { return &l.Span }).required(),
 		declare("timeslot", timeslot, func(l *Link) *int { return &l.Timeslot }),
-		declare("rate", integerWhere[int]("64 or 56", func(v int64) bool { return v == 64 || v == 56 }),
+		declare("rate", integerWhere[int]("64, 56 or 48", func(v int64) bool { return v == 64 || v == 56 || v == 48 }),
 			func(l *Link) *int { return &l.Rate }).or(64),
 		declare("protocol", choice([]LinkProtocol{MTP2, LAPD}, "m2pa"), func(l *Link) *LinkProtocol { return &l.Protocol }).required(),
 		declare("interface_id", identifier, func(l *Link) **uint32 { return &l.InterfaceID }),
-
-		declare("variant", choice([]Variant{ITU, ANSI}), func(l *Link) *Variant { return &l.Variant }).
-			or(ITU).only(mtp2Link).then(func(l *Link) { l.MTP2 = variants[l.Variant]() }),
-		declare("t1", timer, func(l *Link) *time.Duration { return &l.MTP2.T1 }).only(mtp2Link),
-		declare("t2", timer, func(l *Link) *time.Duration { return &l.MTP2.T2 }).only(mtp2Link),
-		declare("t3", timer, func(l *Link) *time.Duration { return &l.MTP2.T3 }).only(mtp2Link),
-		declare("t4n", timer, func(l *Link) *time.Duration { return &l.MTP2.T4N }).only(mtp2Link),
-		declare("t4e", timer, func(l *Link) *time.Duration { return &l.MTP2.T4E }).only(mtp2Link),
-		declare("t5", timer, func(l *Link) *time.Duration { return &l.MTP2.T5 }).only(mtp2Link),
-		declare("t6", timer, func(l *Link) *time.Duration { return &l.MTP2.T6 }).only(mtp2Link),
-		declare("t7", timer, func(l *Link) *time.Duration { return &l.MTP2.T7 }).only(mtp2Link),
-		declare("tin", threshold, func(l *Link) *int { return &l.MTP2.Tin }).only(mtp2Link),
-		declare("tie", threshold, func(l *Link) *int { return &l.MTP2.Tie }).only(mtp2Link),
-		declare("m", threshold, func(l *Link) *int { return &l.MTP2.M }).only(mtp2Link),
-		declare("t", threshold, func(l *Link) *int { return &l.MTP2.T }).only(mtp2Link),
-		declare("d", threshold, func(l *Link) *int { return &l.MTP2.D }).only(mtp2Link),
-		declare("n", threshold, func(l *Link) *int { return &l.MTP2.N }).only(mtp2Link),
-	}, lapdKeys...),
+		declare("monitor", omitZero(boolean), func(l *Link) *bool { return &l.Monitor }),
+	}, mtp2Keys, lapdKeys),
 }
 
 // timeslots has each line's highest timeslot, and the one that usually carries signalling.
 var timeslots = map[Line]struct{ last, usual int }{LineE1: {31, 16}, LineT1: {24, 24}}
 
-// checkLinks gives each link a timeslot of its own.
+// slot is a timeslot of a span.
+type slot struct {
+	span   string
+	number int
+}
+
+// checkLinks gives each link timeslots of its own.
 func checkLinks(links *section[Link], spans *section[Span]) {
-	type slot struct {
-		span   string
-		number int
-	}
 	users := map[slot]*node{}
 	for _, e := range links.entries {
-		if !e.sound("span") {
-			continue
+		var span *entry[Span]
+		if e.sound("span") {
+			span = spans.find(e.node.at("span"))
 		}
-		span := spans.find(e.node.at("span"))
-		if span == nil || !span.sound("driver", "line") || !e.sound("timeslot") {
-			continue
+		if span != nil && span.sound("driver", "line") && e.sound("timeslot", "high_speed") && placeLink(e, &span.value) {
+			claimTimeslots(e, users)
 		}
-		l, line := &e.value, timeslots[span.value.Line]
-		switch {
-		case span.value.Driver == DriverSocket:
-			l.Timeslot = 0
-		case !e.given("timeslot"):
-			l.Timeslot = line.usual
-		case l.Timeslot < 1 || l.Timeslot > line.last:
-			e.fail("timeslot", "the %s span %s has no timeslot %d; set it to a whole number from 1 to %d",
-				strings.ToUpper(string(span.value.Line)), quote(l.Span), l.Timeslot, line.last)
-			continue
+		if e.value.Protocol == MTP2 {
+			checkMTP2(e)
 		}
-		switch other := users[slot{l.Span, l.Timeslot}]; {
+	}
+}
+
+// placeLink fills in the link's timeslots, and reports whether its span has them.
+func placeLink(e *entry[Link], span *Span) bool {
+	l, line := &e.value, timeslots[span.Line]
+	switch {
+	case span.Driver == DriverSocket:
+		l.Timeslot = 0
+	case l.HighSpeed && e.given("timeslot") && l.Timeslot != 1:
+		e.fail("timeslot", "a high-speed link has the whole span, from timeslot 1; remove this key")
+		return false
+	case l.HighSpeed:
+		l.Timeslot, l.Timeslots = 1, line.last
+	case !e.given("timeslot"):
+		l.Timeslot = line.usual
+	case l.Timeslot < 1 || l.Timeslot > line.last:
+		e.fail("timeslot", "the %s span %s has no timeslot %d; set it to a whole number from 1 to %d",
+			strings.ToUpper(string(span.Line)), quote(l.Span), l.Timeslot, line.last)
+		return false
+	}
+	return true
+}
+
+func claimTimeslots(e *entry[Link], users map[slot]*node) {
+	l := &e.value
+	for n := range max(l.Timeslots, 1) {
+		wanted := slot{l.Span, l.Timeslot + n}
+		switch other := users[wanted]; {
 		case other == nil:
-			users[slot{l.Span, l.Timeslot}] = e.node
+			users[wanted] = e.node
+			continue
 		case l.Timeslot == 0:
 			e.fail("span", "the socket span %s takes one link, and has %s; give each link its own span", quote(l.Span), other.cited())
+		case l.HighSpeed:
+			e.fail("high_speed", "span %s also has %s; give a high-speed link a span of its own", quote(l.Span), other.cited())
 		default:
 			e.fail("timeslot", "timeslot %d of span %s is already used by %s; choose a free one", l.Timeslot, quote(l.Span), other.cited())
 		}
+		return
 	}
 }

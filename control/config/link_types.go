@@ -9,9 +9,14 @@ import (
 type Link struct {
 	Name     string
 	Span     string
-	Timeslot int // 0 on a socket span
-	Rate     int // 64 or 56 kbit/s
+	Timeslot int // its first; 0 on a socket span
+	Rate     int // 64, 56 or 48 kbit/s in each timeslot
 	Protocol LinkProtocol
+	Monitor  bool // it only listens
+
+	// HighSpeed is an MTP2 link on a whole span. Timeslots is then how many that has, and otherwise 0.
+	HighSpeed bool
+	Timeslots int
 
 	// InterfaceID is nil only for a link that is in no AS.
 	InterfaceID *uint32
@@ -36,6 +41,8 @@ type Variant string
 
 // The values of Variant.
 const (
-	ITU  Variant = "itu"
-	ANSI Variant = "ansi"
+	ITU   Variant = "itu"
+	ANSI  Variant = "ansi"
+	China Variant = "china"
+	TTC   Variant = "ttc"
 )

@@ -14,7 +14,7 @@ type Record struct {
 	Kind    Kind
 	Arg     uint8     // its meaning depends on the kind
 	DLCI    lapd.DLCI // on a D channel
-	Value   uint16    // a sequence number, where the kind has one
+	Value   uint16    // a sequence number or a level, where the kind has one
 	Payload []byte
 }
 
@@ -23,22 +23,27 @@ type Kind uint8
 
 // PDUs, in either direction.
 const (
-	Invalid  Kind = iota
-	Data          // an MSU from its SIO on, or the information field of an I frame
-	UnitData      // the information field of a UI frame
+	Invalid   Kind = iota
+	Data           // an MSU from its SIO on, with its mtp2.Priority in Arg, or the information field of an I frame
+	UnitData       // the information field of a UI frame
+	Retrieved      // as Data, for an MSU that an SS7 link gives back unsent
+	Void           // a PDU that its reader has discarded, but cannot release yet
 )
 
 // Commands to a link. Those with a switch take [On] or [Off] in the lowest bit of
 // Arg. Its other bits are the control plane's own.
 const (
-	Establish Kind = iota + 0x10
-	Release        // switch: on a D channel, answer SABME with DM afterwards
-	Outage         // switch: local processor outage
-	Emergency      // switch: emergency alignment
-	Busy           // switch: receive congestion
-	Flush          // discard the MSUs that wait or are unacknowledged
-	Continue       // resume after processor outage
-	Audit          // report the link's state again
+	Establish   Kind = iota + 0x10
+	Release          // switch: on a D channel, answer SABME with DM afterwards
+	Outage           // switch: local processor outage
+	Emergency        // switch: emergency alignment
+	Busy             // receive congestion: Value is an mtp2.Busy
+	Flush            // discard the MSUs that wait or are unacknowledged
+	Continue         // resume after processor outage
+	Audit            // report the link's state again
+	ClearRTB         // discard the MSUs that are unacknowledged
+	RetrieveBSN      // report the FSN of the last MSU accepted
+	Retrieve         // switch: give back the MSUs after the FSN in Value; if off, those never sent
 )
 
 // Events of a link.
@@ -49,8 +54,12 @@ const (
 	ReleaseIndication // Arg is an mtp2.Cause, a lapd.Cause, or Restarted
 	RemoteOutage      // switch
 	LocalOutage       // switch: an outage that no Outage command asked for
-	Done              // a command from Outage on was carried out; Arg is the command's
+	Done              // a command from Outage to ClearRTB was carried out; Arg is the command's
 	Refused           // as Done, for one that does not apply in the link's state
+	Congestion        // Arg is the congestion status and Value the discard status, each an mtp2.Level
+	BSNConfirm        // switch: RetrieveBSN succeeded, and Value is the number
+	RetrievalConfirm  // switch: Retrieve succeeded, and its MSUs follow
+	RetrievalComplete // there are no more of them
 )
 
 // Values of Arg.

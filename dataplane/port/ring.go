@@ -134,6 +134,18 @@ func (r *Reader) Read(at, end Position) (rec Record, next Position) {
 	return rec, next
 }
 
+// Size is as [Writer.Size].
+func (r *Reader) Size() int { return len(r.data) }
+
+// Void changes the kind of the record that Read would return to [Void].
+func (r *Reader) Void(at Position) {
+	offset := int(at&^7) & (len(r.data) - 1)
+	if Kind(r.data[offset+2]) == skip {
+		offset = 0
+	}
+	r.data[offset+2] = byte(Void)
+}
+
 // Release gives everything before a position back to the producer.
 func (r *Reader) Release(to Position) {
 	r.tail = to

@@ -23,11 +23,7 @@ func (in *inheritance) prepareDataplane() (func(context.Context) error, error) {
 	if err != nil {
 		return nil, errors.Join(err, lines.close())
 	}
-	for i, span := range lines.spans {
-		if status := span.Status(); status.Detail != "" {
-			in.log.Info().Str("span", in.config.Spans[i].Name).Str("io", status.IO).Str("detail", status.Detail).Msg("span open")
-		}
-	}
+	lines.start()
 	in.port.SetDataplanePID(os.Getpid())
 	cpus := in.Plan.CPUs
 	in.config, in.Text = nil, nil
@@ -84,9 +80,12 @@ func (in *inheritance) buildWorkers(lines *lines) ([]*dataplane.Worker, error) {
 }
 
 func describeLink(number int, c config.Link) dataplane.Link {
-	l := dataplane.Link{Number: number, Name: c.Name, Timeslot: c.Timeslot}
-	if c.Rate == 56 {
+	l := dataplane.Link{Number: number, Name: c.Name, Timeslot: c.Timeslot, Timeslots: c.Timeslots, Monitor: c.Monitor}
+	switch c.Rate {
+	case 56:
 		l.Rate = hdlc.Rate56
+	case 48:
+		l.Rate = hdlc.Rate48
 	}
 	if c.Protocol == config.MTP2 {
 		l.MTP2 = &c.MTP2

@@ -68,7 +68,7 @@ func (p plan) layout(cfg *config.Config) port.Layout {
 		workers[s.Name] = p.Spans[i]
 	}
 	for _, l := range cfg.Links {
-		layout.Links = append(layout.Links, port.LinkLayout{Worker: workers[l.Span]})
+		layout.Links = append(layout.Links, port.LinkLayout{Worker: workers[l.Span], Timeslots: l.Timeslots, LongDelay: l.MTP2.PCR})
 	}
 	return layout
 }
