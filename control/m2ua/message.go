@@ -2,7 +2,10 @@
 // messages, which both roles use, and the ASP role.
 package m2ua
 
-import "github.com/spangate/spangate/control/xua"
+import (
+	"github.com/spangate/spangate/control/xua"
+	"github.com/spangate/spangate/mtp2"
+)
 
 // The SCTP payload protocol identifier, and the registered port.
 const (
@@ -84,20 +87,43 @@ const (
 	tagTTCProtocolData xua.Tag = 0x301
 	tagState           xua.Tag = 0x302
 	tagEvent           xua.Tag = 0x303
+	tagCongestion      xua.Tag = 0x304
+	tagDiscard         xua.Tag = 0x305
 	tagAction          xua.Tag = 0x306
+	tagSequence        xua.Tag = 0x307
 	tagResult          xua.Tag = 0x308
 )
+
+// In TTC Protocol Data the MSU follows its LI octet, which has the priority in its top bits.
+const (
+	priorityShift = 6
+	maxLI         = 63
+)
+
+// highestLevel is that of congestion and of discard (§3.3.1.8).
+const highestLevel = 3
 
 // Message is a traffic message. A field that its type does not have is ignored, or left zero.
 type Message struct {
 	Type      Type
 	Interface xua.InterfaceID
 
-	Data   []byte // Data: the MSU, from its SIO on
+	// Data is the MSU, from its SIO on, of Data and RetrievalIndication. A RetrievalCompleteIndication may have one.
+	Data []byte
+	// TTC says that Data travels as TTC Protocol Data, the only form that has a Priority.
+	TTC      bool
+	Priority mtp2.Priority
+
 	State  State  // StateRequest, StateConfirm
 	Event  Event  // StateIndication
 	Action Action // RetrievalRequest, RetrievalConfirm
 	Result Result // RetrievalConfirm
+
+	Congestion, Discard mtp2.Level // CongestionIndication
+
+	// Sequence is the far end's FSN in a RetrievalRequest, and the BSN in a RetrievalConfirm, if HasSequence is set.
+	Sequence    uint32
+	HasSequence bool
 
 	// CorrelationID is that of a DataAck, and of Data if WantsAck is set.
 	CorrelationID uint32
@@ -126,25 +152,62 @@ func Parse(raw xua.Message) (Message, error) {
 		m.State, err = enumerated(raw, tagState, LPOSet, CongestionDiscard)
 	case StateIndication:
 		m.Event, err = enumerated(raw, tagEvent, RPOEnter, LPOExit)
+	case CongestionIndication:
+		err = m.parseCongestion(raw)
 	case RetrievalRequest, RetrievalConfirm:
-		m.Action, err = enumerated(raw, tagAction, RetrieveBSN, RetrieveMessages)
-		if err == nil && m.Type == RetrievalConfirm {
-			m.Result, err = enumerated(raw, tagResult, Success, Failure)
-		}
+		err = m.parseRetrieval(raw)
+	case RetrievalIndication, RetrievalCompleteIndication:
+		err = m.parseMSU(raw)
 	default:
 	}
 	return m, err
 }
 
 func (m *Message) parseData(raw xua.Message) (err error) {
+	if err = m.parseMSU(raw); err == nil {
+		m.CorrelationID, m.WantsAck, err = raw.OptionalUint32(xua.TagCorrelationID)
+	}
+	return err
+}
+
+// parseMSU goes by the length of the parameter, and ignores that in a TTC message's LI.
+func (m *Message) parseMSU(raw xua.Message) error {
 	var found bool
-	if m.Data, found = raw.Bytes(tagProtocolData); !found {
-		if _, ttc := raw.Bytes(tagTTCProtocolData); ttc {
-			return xua.UnexpectedParameter
-		}
+	if m.Data, found = raw.Bytes(tagProtocolData); found {
+		return nil
+	}
+	switch fromLI, ttc := raw.Bytes(tagTTCProtocolData); {
+	case len(fromLI) > 0:
+		m.TTC, m.Priority, m.Data = true, mtp2.Priority(fromLI[0]>>priorityShift), fromLI[1:]
+	case ttc:
+		return xua.ParameterFieldError
+	case m.Type != RetrievalCompleteIndication:
 		return xua.MissingParameter
 	}
-	m.CorrelationID, m.WantsAck, err = raw.OptionalUint32(xua.TagCorrelationID)
+	return nil
+}
+
+func (m *Message) parseCongestion(raw xua.Message) error {
+	status, err := enumerated[uint32](raw, tagCongestion, 0, highestLevel)
+	if err != nil {
+		return err
+	}
+	discard, _, err := raw.OptionalUint32(tagDiscard)
+	if discard > highestLevel {
+		return xua.InvalidParameterValue
+	}
+	m.Congestion, m.Discard = mtp2.Level(status), mtp2.Level(discard)
+	return err
+}
+
+func (m *Message) parseRetrieval(raw xua.Message) (err error) {
+	m.Action, err = enumerated(raw, tagAction, RetrieveBSN, RetrieveMessages)
+	if err == nil && m.Type == RetrievalConfirm {
+		m.Result, err = enumerated(raw, tagResult, Success, Failure)
+	}
+	if err == nil {
+		m.Sequence, m.HasSequence, err = raw.OptionalUint32(tagSequence)
+	}
 	return err
 }
 
@@ -161,7 +224,7 @@ func (m *Message) Append(dst []byte) []byte {
 	b := xua.Begin(dst, xua.Kind(xua.ClassMAUP)<<8|xua.Kind(m.Type)).Uint32(xua.TagInterfaceID, uint32(m.Interface))
 	switch m.Type {
 	case Data:
-		b = b.Bytes(tagProtocolData, m.Data)
+		b = m.appendMSU(b)
 		if m.WantsAck {
 			b = b.Uint32(xua.TagCorrelationID, m.CorrelationID)
 		}
@@ -171,11 +234,32 @@ func (m *Message) Append(dst []byte) []byte {
 		b = b.Uint32(tagState, uint32(m.State))
 	case StateIndication:
 		b = b.Uint32(tagEvent, uint32(m.Event))
-	case RetrievalRequest:
-		b = b.Uint32(tagAction, uint32(m.Action))
-	case RetrievalConfirm:
-		b = b.Uint32(tagAction, uint32(m.Action)).Uint32(tagResult, uint32(m.Result))
+	case CongestionIndication:
+		b = b.Uint32(tagCongestion, uint32(m.Congestion)).Uint32(tagDiscard, uint32(m.Discard))
+	case RetrievalRequest, RetrievalConfirm:
+		if b = b.Uint32(tagAction, uint32(m.Action)); m.Type == RetrievalConfirm {
+			b = b.Uint32(tagResult, uint32(m.Result))
+		}
+		if m.HasSequence {
+			b = b.Uint32(tagSequence, m.Sequence)
+		}
+	case RetrievalIndication, RetrievalCompleteIndication:
+		if m.Type == RetrievalIndication || m.Data != nil {
+			b = m.appendMSU(b)
+		}
 	default:
 	}
 	return b.End()
+}
+
+func (m *Message) appendMSU(b xua.Builder) xua.Builder {
+	if m.TTC {
+		return m.appendTTC(b)
+	}
+	return b.Bytes(tagProtocolData, m.Data)
+}
+
+func (m *Message) appendTTC(b xua.Builder) xua.Builder {
+	fromLI := [1 + mtp2.MaxMSU]byte{byte(m.Priority)<<priorityShift | byte(min(len(m.Data), maxLI))}
+	return b.Bytes(tagTTCProtocolData, append(fromLI[:1], m.Data...))
 }

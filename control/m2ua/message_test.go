@@ -23,6 +23,16 @@ var wireForms = map[string]Message{
 	"01000609 00000018 00010008 00000001 03030008 00000002":                   {Type: StateIndication, Interface: 1, Event: RPOExit},
 	"0100060a 00000018 00010008 00000001 03060008 00000001":                   {Type: RetrievalRequest, Interface: 1, Action: RetrieveBSN},
 	"0100060b 00000020 00010008 00000001 03060008 00000002 03080008 00000001": {Type: RetrievalConfirm, Interface: 1, Action: RetrieveMessages, Result: Failure},
+
+	"01000601 0000001c 00010008 00000001 03010009 84850102 03000000":          {Type: Data, Interface: 1, Data: []byte{0x85, 1, 2, 3}, TTC: true, Priority: 2},
+	"0100060e 00000020 00010008 00000001 03040008 00000003 03050008 00000001": {Type: CongestionIndication, Interface: 1, Congestion: 3, Discard: 1},
+	"0100060a 00000020 00010008 00000001 03060008 00000002 03070008 00000000": {Type: RetrievalRequest, Interface: 1, Action: RetrieveMessages, HasSequence: true},
+	"0100060b 00000028 00010008 00000001 03060008 00000001 03080008 00000000 03070008 00000ffe": {
+		Type: RetrievalConfirm, Interface: 1, Action: RetrieveBSN, Sequence: 4094, HasSequence: true},
+	"0100060c 00000018 00010008 00000001 03000007 85010200": {Type: RetrievalIndication, Interface: 1, Data: []byte{0x85, 1, 2}},
+	"0100060c 00000018 00010008 00000001 03010008 c3850102": {Type: RetrievalIndication, Interface: 1, Data: []byte{0x85, 1, 2}, TTC: true, Priority: 3},
+	"0100060d 00000010 00010008 00000001":                   {Type: RetrievalCompleteIndication, Interface: 1},
+	"0100060d 00000018 00010008 00000001 03000007 85010200": {Type: RetrievalCompleteIndication, Interface: 1, Data: []byte{0x85, 1, 2}},
 }
 
 func octets(text string) []byte {
@@ -60,6 +70,12 @@ func TestWrongMessages(t *testing.T) {
 		"01000602 00000010 00010006 00010000":                   xua.ParameterFieldError,
 		"01000601 00000010 00010008 00000001":                   xua.MissingParameter,
 		"01000607 00000018 00010008 00000001 03020008 0000000b": xua.InvalidParameterValue,
+
+		"01000601 00000014 00010008 00000001 03010004":                            xua.ParameterFieldError,
+		"0100060c 00000010 00010008 00000001":                                     xua.MissingParameter,
+		"0100060e 00000018 00010008 00000001 03040008 00000004":                   xua.InvalidParameterValue,
+		"0100060e 00000020 00010008 00000001 03040008 00000001 03050008 00000100": xua.InvalidParameterValue,
+		"0100060a 00000020 00010008 00000001 03060008 00000002 03070005 01000000": xua.ParameterFieldError,
 	} {
 		if _, err := parse(octets(text)); !errors.Is(err, want) {
 			t.Errorf("%s: %v, want %v", text, err, want)

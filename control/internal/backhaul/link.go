@@ -20,6 +20,7 @@ type link struct {
 	server    *server // nil if the link is in no AS
 	id        xua.InterfaceID
 	streamKey uint32
+	ss7       ss7Link
 	isdn      bool
 	maxPDU    int
 	dChannel  dChannel
@@ -44,6 +45,7 @@ func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
 	l := &link{rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201, dChannel: newDChannel(c.LAPD),
 		cursor: rings.Up.Tail(), seen: rings.Up.Tail(), drainBy: sgp.Never,
 		log: throttled(log.With().Str("link", c.Name).Logger())}
+	l.ss7 = newSS7Link(&c.MTP2)
 	if c.InterfaceID != nil {
 		l.id = xua.InterfaceID(*c.InterfaceID)
 	}
@@ -86,7 +88,14 @@ func (l *link) scan() {
 	}
 }
 
-func isPDU(r port.Record) bool { return r.Kind == port.Data || r.Kind == port.UnitData }
+func isPDU(r port.Record) bool {
+	return r.Kind == port.Data || r.Kind == port.UnitData || r.Kind == port.Retrieved
+}
+
+// ofRetrieval reports whether a record opens or closes a run of retrieved MSUs, and so goes only where they go.
+func ofRetrieval(r port.Record) bool {
+	return r.Kind == port.RetrievalConfirm || r.Kind == port.RetrievalComplete
+}
 
 // settle releases the records that have been confirmed.
 func (l *link) settle() {
@@ -137,7 +146,7 @@ func (r *Relay) pump(l *link) {
 		}
 		if message := r.encode(l, record, sent); message != nil {
 			sent.mark = a.send(l, message)
-			if !isPDU(record) {
+			if !isPDU(record) && !ofRetrieval(record) {
 				r.tellOthers(l, message)
 			}
 		}
@@ -153,7 +162,7 @@ func (r *Relay) encode(l *link, record port.Record, sent inFlight) []byte {
 	if l.isdn {
 		return appendIUA(r.out[:0], l.id, record)
 	}
-	return appendM2UA(r.out[:0], l.id, record, sent)
+	return l.appendM2UA(r.out[:0], record, sent)
 }
 
 // tellOthers gives an event to the ASPs that share the load with the link's owner, as any of them may send on the link.

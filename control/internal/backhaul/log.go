@@ -76,6 +76,10 @@ func (l *link) logEvent(r port.Record) {
 		}
 	case port.RemoteOutage:
 		l.log.Warn().Bool("out", r.IsOn()).Msg("processor outage at the far end")
+	case port.Congestion:
+		l.log.Info().Uint8("status", r.Arg).Uint16("discard", r.Value).Msg("transmit congestion changed")
+	case port.RetrievalConfirm:
+		l.log.Info().Bool("possible", r.IsOn()).Msg("the ASP asked to retrieve the link's MSUs")
 	case port.LocalOutage:
 		l.log.Warn().Bool("out", r.IsOn()).Msg("processor outage at this end, for want of an ASP that takes the traffic")
 	default:

@@ -1,6 +1,7 @@
 package backhaul
 
 import (
+	"math"
 	"time"
 
 	"github.com/spangate/spangate/control/internal/sgp"
@@ -22,11 +23,11 @@ var stateCommands = [...]port.Record{
 	m2ua.EmergencyClear:    {Kind: port.Emergency, Arg: port.Off},
 	m2ua.FlushBuffers:      {Kind: port.Flush},
 	m2ua.Continue:          {Kind: port.Continue},
-	m2ua.ClearRTB:          {Kind: port.Flush},
+	m2ua.ClearRTB:          {Kind: port.ClearRTB},
 	m2ua.Audit:             {Kind: port.Audit},
-	m2ua.CongestionClear:   {Kind: port.Busy, Arg: port.Off},
-	m2ua.CongestionAccept:  {Kind: port.Busy, Arg: port.On},
-	m2ua.CongestionDiscard: {Kind: port.Busy, Arg: port.On},
+	m2ua.CongestionClear:   {Kind: port.Busy, Value: uint16(mtp2.NotBusy)},
+	m2ua.CongestionAccept:  {Kind: port.Busy, Value: uint16(mtp2.BusyAccept)},
+	m2ua.CongestionDiscard: {Kind: port.Busy, Value: uint16(mtp2.BusyDiscard)},
 }
 
 // Traffic implements [sgp.Service].
@@ -59,23 +60,97 @@ func (s m2uaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) e
 	case m2ua.ReleaseRequest:
 		return l.command(port.Record{Kind: port.Release})
 	case m2ua.StateRequest:
-		c := stateCommands[m.State]
-		c.Arg |= uint8(m.State) << 1
-		return l.command(c)
+		return l.stateRequest(m.State)
 	case m2ua.RetrievalRequest:
-		failed := m2ua.Message{Type: m2ua.RetrievalConfirm, Interface: l.id, Action: m.Action, Result: m2ua.Failure}
-		a.send(l, failed.Append(s.out[:0]))
-		return nil
+		return l.command(retrievalCommand(&m))
 	default:
 		return xua.UnexpectedMessage // only a gateway sends the others
 	}
 }
 
+func (l *link) stateRequest(state m2ua.State) error {
+	c := stateCommands[state]
+	c.Arg |= uint8(state) << 1
+	// What a link has accepted since it came back into service is not old, and is kept.
+	head := l.rings.Up.Head()
+	old := l.rings.State() != port.LinkUp
+	err := l.command(c)
+	if err == nil && state == m2ua.FlushBuffers && old {
+		l.flush(head)
+	}
+	return err
+}
+
+// flush discards the receive queue: the MSUs of Up, before head, that have not been sent to an ASP.
+func (l *link) flush(head port.Position) {
+	var n uint64
+	for at := l.cursor; at != head; {
+		record, next := l.rings.Up.Read(at, head)
+		if record.Kind == port.Data {
+			l.rings.Up.Void(at)
+			n++
+		}
+		at = next
+	}
+	l.rings.Add(port.DiscardedAtLink, n)
+}
+
+func retrievalCommand(m *m2ua.Message) port.Record {
+	if m.Action == m2ua.RetrieveBSN {
+		return port.Record{Kind: port.RetrieveBSN}
+	}
+	// A number too large for the record stays too large for the link.
+	return port.Record{Kind: port.Retrieve, Arg: port.Switch(m.HasSequence), Value: uint16(min(m.Sequence, math.MaxUint16))}
+}
+
+// ss7Link is what M2UA needs to know of a link's level 2.
+type ss7Link struct {
+	ttc        bool             // MSUs travel as TTC Protocol Data
+	congestion *mtp2.Congestion // nil unless the link has discard thresholds
+}
+
+func newSS7Link(c *mtp2.Config) ss7Link {
+	l := ss7Link{ttc: c.Priority}
+	if c.Congestion.Discard != (mtp2.Thresholds{}) {
+		l.congestion = new(c.Congestion)
+	}
+	return l
+}
+
+// priority is that by which an MSU is discarded (Q.704 §3.8.2.2). MTP3's own
+// messages have the highest, also in a network that leaves the SIO's bits spare.
+func (l ss7Link) priority(m *m2ua.Message) mtp2.Level {
+	const lastOfMTP3, highest = 2, 3 // the service indicators of management, and of the two kinds of test
+	switch sio := m.Data[0]; {
+	case sio&0x0f <= lastOfMTP3:
+		return highest
+	case l.ttc:
+		return mtp2.Level(m.Priority)
+	default:
+		return mtp2.Level(sio >> 4 & 3)
+	}
+}
+
+// msuToLine queues an MSU. A link with discard thresholds never holds its association up.
+func (l *link) msuToLine(m *m2ua.Message) error {
+	pdu := port.Record{Kind: port.Data, Arg: uint8(m.Priority), Payload: m.Data}
+	if l.ss7.congestion == nil {
+		return l.toLine(pdu)
+	}
+	if l.ss7.priority(m) < l.ss7.congestion.DiscardStatus(l.rings.Occupancy()) || !l.rings.Send(pdu) {
+		l.rings.Add(port.DiscardedCongested, 1)
+	}
+	return nil
+}
+
 func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
-	if len(m.Data) < mtp2.MinMSU || len(m.Data) > mtp2.MaxMSU {
+	switch {
+	case m.TTC && !l.ss7.ttc:
+		return xua.UnexpectedParameter
+	case len(m.Data) < mtp2.MinMSU || len(m.Data) > mtp2.MaxMSU:
 		return xua.InvalidParameterValue
 	}
-	if err := l.toLine(port.Record{Kind: port.Data, Payload: m.Data}); err != nil {
+	if err := l.msuToLine(m); err != nil {
 		return err
 	}
 	if m.WantsAck {
@@ -86,8 +161,8 @@ func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
 }
 
 // appendM2UA appends the message for a record of an SS7 link, or returns nil.
-func appendM2UA(dst []byte, id xua.InterfaceID, r port.Record, sent inFlight) []byte {
-	m := m2ua.Message{Interface: id}
+func (l *link) appendM2UA(dst []byte, r port.Record, sent inFlight) []byte {
+	m := m2ua.Message{Interface: l.id, TTC: l.ss7.ttc, Priority: mtp2.Priority(r.Arg)}
 	switch r.Kind {
 	case port.Data:
 		m.Type, m.Data, m.WantsAck, m.CorrelationID = m2ua.Data, r.Payload, sent.needsAck, sent.correlation
@@ -101,14 +176,32 @@ func appendM2UA(dst []byte, id xua.InterfaceID, r port.Record, sent inFlight) []
 		m.Type, m.Event = m2ua.StateIndication, m2ua.RPOExit-m2ua.Event(r.Arg&port.On)
 	case port.LocalOutage:
 		m.Type, m.Event = m2ua.StateIndication, m2ua.LPOExit-m2ua.Event(r.Arg&port.On)
+	case port.Congestion:
+		m.Type, m.Congestion, m.Discard = m2ua.CongestionIndication, mtp2.Level(r.Arg), mtp2.Level(r.Value)
+	case port.BSNConfirm:
+		m.Type, m.Action, m.Result = m2ua.RetrievalConfirm, m2ua.RetrieveBSN, resultOf(r)
+		m.Sequence, m.HasSequence = uint32(r.Value), r.IsOn()
+	case port.RetrievalConfirm:
+		m.Type, m.Action, m.Result = m2ua.RetrievalConfirm, m2ua.RetrieveMessages, resultOf(r)
+	case port.Retrieved:
+		m.Type, m.Data = m2ua.RetrievalIndication, r.Payload
+	case port.RetrievalComplete:
+		m.Type = m2ua.RetrievalCompleteIndication
 	case port.Done:
 		m.Type, m.State = m2ua.StateConfirm, m2ua.State(r.Arg>>1)
 	case port.Refused:
-		request := m2ua.Message{Type: m2ua.StateRequest, Interface: id, State: m2ua.State(r.Arg >> 1)}
+		request := m2ua.Message{Type: m2ua.StateRequest, Interface: l.id, State: m2ua.State(r.Arg >> 1)}
 		return xua.Begin(dst, xua.Error).Uint32(xua.TagErrorCode, uint32(xua.UnexpectedMessage)).
-			Uint32(xua.TagInterfaceID, uint32(id)).Bytes(xua.TagDiagnostic, request.Append(nil)).End()
+			Uint32(xua.TagInterfaceID, uint32(l.id)).Bytes(xua.TagDiagnostic, request.Append(nil)).End()
 	default:
 		return nil
 	}
 	return m.Append(dst)
+}
+
+func resultOf(confirm port.Record) m2ua.Result {
+	if confirm.IsOn() {
+		return m2ua.Success
+	}
+	return m2ua.Failure
 }
