@@ -65,7 +65,7 @@ func TestFramesThatChangeNothing(t *testing.T) {
 	}
 	b.link.Receive(0, unhex(t, "00 ff 03"+strings.Repeat("78", 261)))
 	b.link.Receive(0, unhex(t, "00 ff 03 78"))
-	b.run("^ unit x; state 7; errors O")
+	b.run("^ unit x @0/127; state 7; errors O")
 }
 
 func TestRefusedRequests(t *testing.T) {
@@ -115,14 +115,24 @@ func TestFloodOfCommandsIsCounted(t *testing.T) {
 
 func TestBadConfig(t *testing.T) {
 	for word, spoil := range map[string]func(*Config){
-		"side": func(c *Config) { c.Side = 2 },
-		"T200": func(c *Config) { c.T200 = 0 },
-		"T203": func(c *Config) { c.T203 = Never },
-		"N200": func(c *Config) { c.N200 = 0 },
-		"N201": func(c *Config) { c.N201 = 261 },
-		"k is": func(c *Config) { c.K = 128 },
+		"side":              func(c *Config) { c.Side = 2 },
+		"T200":              func(c *Config) { c.T200 = 0 },
+		"T203":              func(c *Config) { c.T203 = Never },
+		"N200":              func(c *Config) { c.N200 = 0 },
+		"N201":              func(c *Config) { c.N201 = 261 },
+		"k is":              func(c *Config) { c.K = 128 },
+		"access":            func(c *Config) { c.Access = 3 },
+		"SAPIs":             func(c *Config) { c.SAPIs = 0x1f },
+		"below 63":          func(c *Config) { c.SAPIs = 1 << 63 },
+		"no TEI":            func(c *Config) { c.AutomaticTEIs = 0 },
+		"up to 63":          func(c *Config) { c.AutomaticTEIs = 64 },
+		"only a multipoint": func(c *Config) { c.Access = Basic },
+		"Stall":             func(c *Config) { c.Stall = 0 },
+		"T201":              func(c *Config) { c.T201 = 0 },
+		"T202":              func(c *Config) { c.T202 = -1 },
+		"N202":              func(c *Config) { c.N202 = 0 },
 	} {
-		cfg := PrimaryRate(User)
+		cfg := Defaults(BasicMultipoint, User)
 		spoil(&cfg)
 		if _, err := New(cfg, &bench{}); err == nil || !strings.Contains(err.Error(), word) {
 			t.Errorf("got %v; want an error about %s", err, word)

@@ -15,8 +15,12 @@ const (
 )
 
 func runScripts(t *testing.T, scripts map[string]string) {
+	runScriptsOn(t, PrimaryRate(Network), scripts)
+}
+
+func runScriptsOn(t *testing.T, cfg Config, scripts map[string]string) {
 	for name, script := range scripts {
-		t.Run(name, func(t *testing.T) { newBench(t, PrimaryRate(Network)).run(script) })
+		t.Run(name, func(t *testing.T) { newBench(t, cfg).run(script) })
 	}
 }
 

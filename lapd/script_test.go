@@ -9,18 +9,19 @@ import (
 	"time"
 )
 
-// bench drives one network-side link from a script, on a virtual clock. A line is one of:
+// bench drives one link from a script, on a virtual clock. A line is one of:
 //
 //	< FRAME             the peer sends a frame
 //	> FRAME             the link must send it next
 //	^ EVENT CAUSE       layer 3 must get this next; also "^ data PDU" and "^ unit PDU"
 //	after DURATION      time passes; nothing may happen before its end
 //	state N, errors LETTERS, queued N, discarded N     checks
-//	up, down, establish, release, refuse, send PDU..., busy, ready, full
+//	up, down, establish, release, refuse, send PDU..., unit PDU, busy, ready, full
 //
 // Any other line first checks that the link has nothing more to say, unless it
 // starts with "+". A frame is its name, "c" or "r", then any of "pf", "s=N",
-// "r=N" and a PDU.
+// "r=N" and a PDU; or a TEI management message, as in "id assigned ri=7 ai=64".
+// "@SAPI/TEI" anywhere in a line names a data link other than 0/0.
 type bench struct {
 	t     *testing.T
 	link  *Link
@@ -28,11 +29,15 @@ type bench struct {
 	heard []string
 	full  bool
 	line  string
+	ri    string // of the last message that the link sent with "ri=?", for "ri=!" to quote
 }
 
 var (
-	eventWords = []string{"est-cnf", "est-ind", "rel-cnf", "rel-ind"}
-	causeWords = []string{"asked", "line-up", "line-down", "sabme", "disc", "dm", "no-answer", "no-status", "sequence", "frmr", "bad-frame"}
+	eventWords = []string{"est-cnf", "est-ind", "rel-cnf", "rel-ind", "assigned", "removed", "no-tei"}
+	causeWords = []string{"asked", "line-up", "line-down", "sabme", "disc", "dm", "no-answer", "no-status", "sequence", "frmr", "bad-frame",
+		"stalled", "remove", "duplicate", "unused", "unverified", "not-assigned", "no-room"}
+	// From table 8.
+	identities = []string{1: "request", "assigned", "denied", "check", "response", "remove", "verify"}
 
 	// From Q.921 table 5, and on purpose not from the package's constants.
 	controls = map[string]byte{
@@ -41,15 +46,15 @@ var (
 	}
 )
 
-func (b *bench) Data(_ DLCI, pdu []byte) bool     { return b.take("data", pdu) }
-func (b *bench) UnitData(_ DLCI, pdu []byte) bool { return b.take("unit", pdu) }
-func (b *bench) Indicate(_ DLCI, e Event, c Cause) {
-	b.heard = append(b.heard, eventWords[e]+" "+causeWords[c])
+func (b *bench) Data(id DLCI, pdu []byte) bool     { return b.take(id, "data", pdu) }
+func (b *bench) UnitData(id DLCI, pdu []byte) bool { return b.take(id, "unit", pdu) }
+func (b *bench) Indicate(id DLCI, e Event, c Cause) {
+	b.heard = append(b.heard, fmt.Sprint(eventWords[e], " ", causeWords[c], id))
 }
 
-func (b *bench) take(what string, pdu []byte) bool {
+func (b *bench) take(id DLCI, what string, pdu []byte) bool {
 	if !b.full {
-		b.heard = append(b.heard, what+" "+string(pdu))
+		b.heard = append(b.heard, fmt.Sprint(what, " ", string(pdu), id))
 	}
 	return !b.full
 }
@@ -69,10 +74,37 @@ func (b *bench) failf(format string, args ...any) {
 	b.t.Fatalf("at %v, %q: %s", b.now, b.line, fmt.Sprintf(format, args...))
 }
 
-func wire(words []string, fromNetwork bool) []byte {
-	f := []byte{0x00, 0x01, controls[words[0]]}
+// identityWire builds a TEI management message, and takes Ri from sent where the script leaves it open.
+func (b *bench) identityWire(words []string, fromNetwork bool, sent []byte) []byte {
+	f := []byte{0xfc, 0xff, 0x03, 0x0f, 0, 0, byte(slices.Index(identities, words[0]))}
+	if fromNetwork {
+		f[0] = 0xfe
+	}
+	for _, w := range words[1:] {
+		n, _ := strconv.Atoi(w[3:])
+		switch {
+		case w == "ri=?" && len(sent) >= 6:
+			b.ri = string(sent[4:6])
+			fallthrough
+		case w == "ri=!":
+			copy(f[4:], b.ri)
+		case strings.HasPrefix(w, "ri="):
+			f[4], f[5] = byte(n>>8), byte(n)
+		default:
+			f = append(f, byte(n)<<1)
+		}
+	}
+	f[len(f)-1] |= 1
+	return f
+}
+
+func (b *bench) wire(id DLCI, words []string, fromNetwork bool, sent []byte) []byte {
+	if words[0] == "id" {
+		return b.identityWire(words[1:], fromNetwork, sent)
+	}
+	f := []byte{byte(id.SAPI) << 2, byte(id.TEI)<<1 | 1, controls[words[0]]}
 	if (words[1] == "c") == fromNetwork {
-		f[0] = 0x02
+		f[0] |= 0x02
 	}
 	if f[2]&3 != 3 {
 		f = append(f, 0)
@@ -125,17 +157,23 @@ func (b *bench) run(script string) *bench {
 
 func (b *bench) step(verb string, args []string) {
 	b.t.Helper()
-	l, rest := b.link, strings.Join(args, " ")
+	var id DLCI
+	args = slices.DeleteFunc(args, func(w string) bool {
+		n, _ := fmt.Sscanf(w, "@%d/%d", &id.SAPI, &id.TEI)
+		return n == 2
+	})
+	l, rest, network := b.link, strings.Join(args, " "), b.link.cfg.Side == Network
 	var err error
 	switch verb {
 	case "<":
-		l.Receive(b.now, wire(args, false))
+		l.Receive(b.now, b.wire(id, args, !network, nil))
 	case ">":
-		if got, want := l.Transmit(b.now, nil), wire(args, true); !slices.Equal(got, want) {
+		got := l.Transmit(b.now, nil)
+		if want := b.wire(id, args, network, got); !slices.Equal(got, want) {
 			b.failf("sent [% x], want [% x]", got, want)
 		}
 	case "^":
-		if len(b.heard) == 0 || b.heard[0] != rest {
+		if len(b.heard) == 0 || b.heard[0] != fmt.Sprint(rest, id) {
 			b.failf("layer 3 got %q", b.heard)
 		}
 		b.heard = b.heard[1:]
@@ -152,20 +190,22 @@ func (b *bench) step(verb string, args []string) {
 	case "down":
 		l.LineDown(b.now)
 	case "establish":
-		err = l.Establish(b.now, DLCI{})
+		err = l.Establish(b.now, id)
 	case "release", "refuse":
-		err = l.Release(b.now, DLCI{}, verb == "refuse")
+		err = l.Release(b.now, id, verb == "refuse")
 	case "send":
 		for i := 0; i < len(args) && err == nil; i++ {
-			err = l.Send(b.now, DLCI{}, []byte(args[i]))
+			err = l.Send(b.now, id, []byte(args[i]))
 		}
+	case "unit":
+		err = l.SendUnit(id, []byte(rest))
 	case "busy", "ready":
 		b.full = false
 		l.SetBusy(b.now, verb == "busy")
 	case "full":
 		b.full = true
 	default:
-		if got := b.observe(verb); got != rest {
+		if got := b.observe(id, verb); got != rest {
 			b.failf("it is %q", got)
 		}
 	}
@@ -174,7 +214,7 @@ func (b *bench) step(verb string, args []string) {
 	}
 }
 
-func (b *bench) observe(what string) string {
+func (b *bench) observe(id DLCI, what string) string {
 	c := b.link.Counters()
 	var letters string
 	for i, n := range c.Errors {
@@ -182,12 +222,13 @@ func (b *bench) observe(what string) string {
 	}
 	got, ok := map[string]string{
 		"errors":    letters,
-		"state":     strconv.Itoa(int(b.link.State(DLCI{}))),
-		"queued":    strconv.Itoa(b.link.Queued(DLCI{})),
+		"state":     strconv.Itoa(int(b.link.State(id))),
+		"queued":    strconv.Itoa(b.link.Queued(id)),
 		"discarded": strconv.FormatUint(c.Discarded, 10),
 		"resent":    strconv.FormatUint(c.Retransmissions, 10),
 		"resets":    strconv.FormatUint(c.Resets, 10),
 		"failures":  strconv.FormatUint(c.Failures, 10),
+		"ignored":   strconv.FormatUint(c.IgnoredFrames, 10),
 		"tries":     strconv.FormatUint(c.FailedTries, 10),
 	}[what]
 	if !ok {
