@@ -9,30 +9,40 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/backhaul"
-	"github.com/spangate/spangate/control/internal/transport"
 	"github.com/spangate/spangate/control/iua"
 	"github.com/spangate/spangate/control/m2ua"
 	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
-// OpenEndpoint opens an endpoint's sockets. That may need privilege, so it is the supervisor's work.
-func OpenEndpoint(e config.Endpoint) ([]*os.File, error) {
-	sockets, err := transport.Open(options(e))
-	if err != nil {
-		return nil, fmt.Errorf("endpoint %s: %w", e.Name, err)
+// OpenEndpoints opens the sockets of each endpoint. That may need privilege, so it is the supervisor's work.
+func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
+	var opener transport.Opener
+	var opened [][]*os.File
+	for _, e := range cfg.Endpoints {
+		sockets, err := opener.Open(options(e))
+		if err != nil {
+			for _, f := range slices.Concat(opened...) {
+				_ = f.Close()
+			}
+			return nil, fmt.Errorf("endpoint %s: %w", e.Name, err)
+		}
+		opened = append(opened, sockets)
 	}
-	return sockets, nil
+	return opened, nil
 }
 
 func options(e config.Endpoint) transport.Options {
-	o := transport.Options{Protocol: transport.Protocol(e.Transport), Addresses: e.Addresses, Port: e.Port, PPID: m2ua.PPID}
+	o := transport.Options{Protocol: transport.Protocol(e.Transport), Stack: transport.Stack(e.Stack), Addresses: e.Addresses,
+		Port: e.Port, UDPPort: e.UDPPort, PPID: m2ua.PPID, DSCP: e.DSCP, MTU: e.MTU, SCTP: e.SCTP}
 	if e.Protocol == config.IUA {
 		o.PPID = iua.PPID
 	}
@@ -44,7 +54,7 @@ type Setup struct {
 	Config *config.Config
 	// Port holds the configuration's spans and links, in its order.
 	Port *port.Port
-	// Endpoints holds what [OpenEndpoint] gave for each endpoint. They stay the caller's.
+	// Endpoints holds what [OpenEndpoints] gave. They stay the caller's.
 	Endpoints [][]*os.File
 	// Management is the listener of the management API. Run closes it.
 	Management net.Listener
@@ -53,13 +63,14 @@ type Setup struct {
 
 // Plane is a control plane.
 type Plane struct {
-	setup  Setup
-	hub    *transport.Hub
-	relay  *backhaul.Relay
-	bell   *port.Bell
-	rung   []int
-	spans  spanLog
-	asking chan chan manage.Status
+	setup     Setup
+	hub       *transport.Hub
+	relay     *backhaul.Relay
+	endpoints []*transport.Endpoint // in the order of the configuration
+	bell      *port.Bell
+	rung      []int
+	spans     spanLog
+	asking    chan chan manage.Status
 }
 
 // New prepares a control plane. [Plane.Run] must follow.
@@ -75,11 +86,18 @@ func New(s Setup) (*Plane, error) {
 	p.rung = make([]int, 0, p.bell.Size())
 	p.relay = backhaul.New(s.Config, s.Port, hub.Now, s.Log)
 	err = hub.WakeOn(p.bell.FD())
-	for i, e := range s.Config.Endpoints {
-		err = errors.Join(err, hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(i)))
-	}
 	if err != nil {
 		return nil, errors.Join(err, hub.Close())
+	}
+	for i, e := range s.Config.Endpoints {
+		served, err := hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(i))
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("endpoint %s: %w", e.Name, err), hub.Close())
+		}
+		p.endpoints = append(p.endpoints, served)
+		p.relay.DialWith(i, served.Dial)
+		s.Log.Info().Str("endpoint", e.Name).Str("transport", string(e.Transport)).Str("stack", string(served.Stack())).
+			Uint16("port", e.Port).Msg("listening")
 	}
 	return p, nil
 }

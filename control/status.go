@@ -2,8 +2,12 @@ package control
 
 import (
 	"os"
+	"time"
 
+	"github.com/spangate/spangate/control/internal/backhaul"
 	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/control/sctp"
+	"github.com/spangate/spangate/control/transport"
 )
 
 func (p *Plane) status() manage.Status {
@@ -24,8 +28,13 @@ func (p *Plane) status() manage.Status {
 		s.Links = append(s.Links, link)
 	}
 	for i, c := range cfg.Endpoints {
-		s.Endpoints = append(s.Endpoints, manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol),
-			Transport: string(c.Transport), Port: c.Port, Refusals: p.relay.Refusals(i)})
+		served := p.endpoints[i]
+		entry := manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol), Transport: string(c.Transport),
+			Stack: string(served.Stack()), Port: c.Port, Refusals: p.relay.Refusals(i)}
+		if served.Stack() == transport.Builtin {
+			entry.Packets = new(manage.Packets(served.Counters()))
+		}
+		s.Endpoints = append(s.Endpoints, entry)
 	}
 	for _, as := range p.relay.ASes() {
 		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}}
@@ -37,9 +46,28 @@ func (p *Plane) status() manage.Status {
 	for _, asp := range p.relay.ASPs() {
 		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String())}
 		if peer := asp.Peer(); peer != nil {
-			entry.Remote = peer.Remote.String()
+			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(backhaul.Describe(peer))
 		}
 		s.ASPs = append(s.ASPs, entry)
 	}
 	return s
+}
+
+func associationStatus(d transport.Description) *manage.Association {
+	milliseconds := func(t time.Duration) float64 { return float64(t.Microseconds()) / 1000 }
+	states := map[sctp.PathState]manage.State{sctp.Active: manage.Active, sctp.Unconfirmed: manage.Unconfirmed,
+		sctp.PotentiallyFailed: manage.PotentiallyFailed, sctp.Inactive: manage.Inactive}
+	a := &manage.Association{Stack: string(d.Stack), StreamsOut: d.OutStreams, StreamsIn: d.InStreams,
+		Retransmissions: d.Retransmissions, Paths: []manage.Path{}}
+	for _, p := range d.Paths {
+		path := manage.Path{Remote: p.Remote.String(), State: states[p.State], Current: p.Current, RTT: milliseconds(p.RTT), RTO: milliseconds(p.RTO)}
+		if p.Local.IsValid() {
+			path.Local = p.Local.String()
+		}
+		if p.Current {
+			a.RTT = path.RTT
+		}
+		a.Paths = append(a.Paths, path)
+	}
+	return a
 }

@@ -42,10 +42,12 @@ func Run(ctx context.Context, o Options) error {
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
 	stopGateway := background(fail, func(ctx context.Context) error { return o.Gateway(ctx, run.ConfigPath) })
+	client := manage.NewClient(o.RunDir)
+	_, _ = client.Status(ctx) // answered once the gateway listens; an INIT sent sooner would have to wait for its timer
 	stopLoad := background(fail, run.Drive)
 
 	v := newView(o.Out, run)
-	err = watch(ctx, o, run, v)
+	err = watch(ctx, o.Duration, client, run, v)
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainLimit)
 	defer cancel()
 	lost := run.Finish(drain)
@@ -72,8 +74,7 @@ func background(ended func(), work func(context.Context) error) (stop func() err
 	}
 }
 
-func watch(ctx context.Context, o Options, run *load.Run, v *view) error {
-	client := manage.NewClient(o.RunDir)
+func watch(ctx context.Context, duration time.Duration, client *manage.Client, run *load.Run, v *view) error {
 	began, flowing := time.Now(), time.Time{}
 	for {
 		asking, cancel := context.WithTimeout(ctx, time.Second)
@@ -86,7 +87,7 @@ func watch(ctx context.Context, o Options, run *load.Run, v *view) error {
 			flowing = time.Now()
 		case flowing.IsZero() && time.Since(began) > startLimit:
 			return fmt.Errorf("no traffic flowed within %v", startLimit)
-		case !flowing.IsZero() && o.Duration > 0 && time.Since(flowing) >= o.Duration:
+		case !flowing.IsZero() && duration > 0 && time.Since(flowing) >= duration:
 			return nil
 		}
 		select {

@@ -31,7 +31,7 @@ func newView(out io.Writer, run *load.Run) *view {
 	colour := func(c lipgloss.Color) lipgloss.Style {
 		return lipgloss.NewRenderer(out).NewStyle().Bold(true).Foreground(c)
 	}
-	fmt.Fprintln(out, "far ends <- simulated E1 -> dataplane (HDLC, MTP2, LAPD) <- rings -> control plane <- M2UA, IUA -> ASPs")
+	fmt.Fprintln(out, "far ends <- simulated E1 -> dataplane (HDLC, MTP2, LAPD) <- rings -> control plane <- M2UA, IUA, SCTP -> ASPs")
 	return &view{out: out, run: run, terminal: isFile && term.IsTerminal(int(f.Fd())),
 		styles: map[manage.State]lipgloss.Style{manage.Down: colour("1"), manage.Aligning: colour("3"), manage.Up: colour("2")},
 		states: map[string]manage.State{}, counted: map[*load.Flow]uint64{}}

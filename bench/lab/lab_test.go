@@ -42,7 +42,7 @@ func inGuest(t *testing.T, setup, pkg, pattern string) {
 }
 
 func TestKernelSCTPTransport(t *testing.T) {
-	inGuest(t, "modprobe sctp", "control/internal/transport", ".")
+	inGuest(t, "modprobe sctp", "control/transport", ".")
 }
 
 func TestCallsOverKernelSCTP(t *testing.T) {

@@ -88,11 +88,26 @@ func printStatus(out io.Writer, s manage.Status) error {
 	for _, as := range s.ASes {
 		fmt.Fprintf(w, "%s\t%s\t%s\n", as.Name, as.State, orDash(as.Active...))
 	}
-	fmt.Fprintln(w, "\nASP\tSTATE\tFROM")
+	fmt.Fprintln(w, "\nASP\tSTATE\tFROM\tSTACK\tSTREAMS\tRTT\tRETRANSMISSIONS\tPATHS")
 	for _, asp := range s.ASPs {
-		fmt.Fprintf(w, "%s\t%s\t%s\n", asp.Name, asp.State, orDash(asp.Remote))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", asp.Name, asp.State, orDash(asp.Remote), associationColumns(asp.Association))
 	}
 	return w.Flush()
+}
+
+func associationColumns(a *manage.Association) string {
+	if a == nil {
+		return "-\t-\t-\t-\t-"
+	}
+	var paths []string
+	for _, p := range a.Paths {
+		text := p.Remote + " " + string(p.State)
+		if p.Current && len(a.Paths) > 1 {
+			text += " (in use)"
+		}
+		paths = append(paths, text)
+	}
+	return fmt.Sprintf("%s\t%d out, %d in\t%.2f ms\t%d\t%s", a.Stack, a.StreamsOut, a.StreamsIn, a.RTT, a.Retransmissions, orDash(paths...))
 }
 
 func orDash(words ...string) string {

@@ -16,8 +16,9 @@ type Transport string
 
 // The transports. SCTP is the default.
 const (
-	SCTP Transport = "sctp"
-	TCP  Transport = "tcp"
+	SCTP      Transport = "sctp"     // the kernel's where it has one; else the built-in stack, which needs CAP_NET_RAW
+	SCTPInUDP Transport = "sctp-udp" // RFC 6951, on the built-in stack, which then needs no privilege
+	TCP       Transport = "tcp"
 )
 
 // Config says which gateway to dial, and as which ASP.
@@ -27,6 +28,8 @@ type Config struct {
 	Addresses []netip.Addr
 	// Port is the gateway's. Zero means the layer's registered port.
 	Port uint16
+	// UDPPort is the gateway's encapsulation port, for SCTPInUDP. Zero means 9899.
+	UDPPort uint16
 	// Local are the addresses to dial from. With none, the system chooses.
 	Local []netip.Addr
 

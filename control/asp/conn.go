@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -41,7 +41,7 @@ type Conn struct {
 func Dial(ctx context.Context, layer Layer, cfg Config) (*Conn, error) {
 	cfg.Transport, cfg.Port = cmp.Or(cfg.Transport, SCTP), cmp.Or(cfg.Port, layer.Port)
 	cfg.Mode, cfg.TAck = cmp.Or(cfg.Mode, xua.Override), cmp.Or(cfg.TAck, 2*time.Second)
-	if cfg.Transport != SCTP && cfg.Transport != TCP {
+	if cfg.Transport != SCTP && cfg.Transport != SCTPInUDP && cfg.Transport != TCP {
 		return nil, fmt.Errorf("asp: there is no transport %q", cfg.Transport)
 	}
 	c := &Conn{cfg: cfg, requests: make(chan struct{}, 1),

@@ -1,11 +1,12 @@
 package asp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -37,7 +38,8 @@ func (c *Conn) start(layer Layer) error {
 		close(c.up)
 		return l
 	}
-	if err := hub.Dial(options, c.cfg.Addresses, c.cfg.Port, connected, l.Closed); err != nil {
+	gateway := transport.Peer{Addresses: c.cfg.Addresses, Port: c.cfg.Port, UDPPort: cmp.Or(c.cfg.UDPPort, transport.UDPPort)}
+	if err := hub.Dial(options, gateway, connected, l.Closed); err != nil {
 		return errors.Join(err, hub.Close())
 	}
 	c.hub = hub

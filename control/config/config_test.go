@@ -20,6 +20,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/spangate/spangate/control/sctp"
 	"github.com/spangate/spangate/lapd"
 	"github.com/spangate/spangate/mtp2"
 )
@@ -78,11 +79,14 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		},
 		Endpoints: []Endpoint{
 			{Name: "isdn", Protocol: IUA, Transport: TCP, Addresses: ips("0.0.0.0"), Port: 9900},
-			{Name: "ss7", Protocol: M2UA, Transport: SCTP, Stack: StackKernel, Addresses: ips("192.0.2.1", "2001:db8::1"), Port: 9900, TBeat: 8 * time.Second},
+			{Name: "ss7", Protocol: M2UA, Transport: SCTP, Stack: StackKernel, Addresses: ips("192.0.2.1", "2001:db8::1"), Port: 9900, TBeat: 8 * time.Second,
+				DSCP: 40, MTU: 1400, SCTP: sctp.Parameters{RTOInitial: 3 * time.Second, RTOMin: time.Second, RTOMax: time.Minute,
+					HBInterval: 30 * time.Second, SACKDelay: 200 * ms, CookieLife: 2 * time.Minute,
+					MaxRetrans: 10, PathMaxRetrans: 5, MaxInitRetrans: 7, MaxBurst: 4, Streams: 33, Window: 1 << 20}},
 		},
 		ASPs: []ASP{
 			{Name: "a", Endpoint: "ss7", Addresses: ips("192.0.2.2"), ID: new(uint32(0))},
-			{Name: "b", Endpoint: "ss7", Addresses: ips("192.0.2.2"), ID: new(uint32(1000))},
+			{Name: "b", Endpoint: "ss7", Addresses: ips("192.0.2.2"), ID: new(uint32(1000)), Dial: true, Port: 2904},
 			{Name: "c", Endpoint: "isdn", Addresses: ips("192.0.2.2")},
 		},
 		ASes: []AS{
@@ -116,8 +120,9 @@ func TestDefaults(t *testing.T) {
 		asp.a = {endpoint = "s", addresses = ["192.0.2.2"]}
 		as.a = {asps = ["a"], links = ["s"]}`)
 	got := fmt.Sprint(c.Dataplane, c.Spans[0].TDMoE, c.Links[1].Timeslot, c.Endpoints, c.ASes)
-	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s} 16 " +
-		"[{s m2ua sctp auto [192.0.2.1] 2904 0s} {t m2ua tcp  [192.0.2.1] 2904 30s}] [{a [a] override [s] false 2s}]"
+	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s 0 0 internal} 16 " +
+		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 0 {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
+		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 2s}]"
 	if got != want || c.Links[0].LAPD != lapd.PrimaryRate(lapd.Network) || c.Links[1].MTP2 != mtp2.ITU() {
 		t.Errorf("got  %s %+v\nwant %s", got, c.Links, want)
 	}
@@ -275,4 +280,13 @@ func TestDocsNameEveryKey(t *testing.T) {
 	_, example, _ := strings.Cut(docs, "```toml\n")
 	example, _, _ = strings.Cut(example, "```")
 	parse(t, example)
+}
+
+func TestOneRTOMovesTheOtherDefaults(t *testing.T) {
+	for key, want := range map[string]string{`rto_min = "2s"`: "2s 2s 2s", `rto_max = "100ms"`: "100ms 100ms 100ms", `rto_initial = "3s"`: "250ms 3s 3s"} {
+		p := parse(t, `endpoint.e = {protocol = "iua", addresses = ["::1"], `+key+"}").Endpoints[0].SCTP
+		if got := fmt.Sprint(p.RTOMin, p.RTOInitial, p.RTOMax); got != want {
+			t.Errorf("%s gives %s, want %s", key, got, want)
+		}
+	}
 }

@@ -1,9 +1,13 @@
 package config
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
+	"strconv"
 	"time"
+
+	"github.com/spangate/spangate/control/sctp"
 )
 
 // layers has what each adaptation layer fixes.
@@ -16,18 +20,57 @@ var layers = map[Protocol]struct {
 	IUA:  {9900, 3 * time.Second, LAPD},
 }
 
-var sctpEndpoint = scope[Endpoint]{"transport", func(e *Endpoint) string { return string(e.Transport) }, []string{string(SCTP)}}
+// tunnelPort is the registered UDP port of SCTP in UDP.
+const tunnelPort = 9899
+
+func over(transports ...Transport) scope[Endpoint] {
+	s := scope[Endpoint]{"transport", func(e *Endpoint) string { return string(e.Transport) }, nil}
+	for _, t := range transports {
+		s.values = append(s.values, string(t))
+	}
+	return s
+}
+
+var (
+	anySCTP    = over(SCTP, SCTPInUDP)
+	dialled    = scope[ASP]{"dial", func(a *ASP) string { return strconv.FormatBool(a.Dial) }, []string{"true"}}
+	portNumber = integer[uint16](1, 65535)
+	sctpTimer  = duration(time.Millisecond, time.Hour)
+	retries    = integer(1, 255)
+)
+
+func sctpDefaults(e *Endpoint) {
+	if e.Transport != TCP {
+		e.SCTP = sctp.Signalling()
+	}
+}
 
 var endpointTable = table[Endpoint]{name: "endpoint", most: maxEndpoints, keys: []key[Endpoint]{
 	declare("protocol", choice([]Protocol{M2UA, IUA}, "m3ua", "sua", "m2pa"), func(e *Endpoint) *Protocol { return &e.Protocol }).
 		required(),
-	declare("transport", choice([]Transport{SCTP, TCP}, "sctp-udp"), func(e *Endpoint) *Transport { return &e.Transport }).or(SCTP),
-	declare("stack", choice([]Stack{StackAuto, StackKernel}, "builtin"), func(e *Endpoint) *Stack { return &e.Stack }).
-		or(StackAuto).only(sctpEndpoint),
+	declare("transport", choice([]Transport{SCTP, SCTPInUDP, TCP}), func(e *Endpoint) *Transport { return &e.Transport }).
+		or(SCTP).then(sctpDefaults),
+	declare("stack", choice([]Stack{StackAuto, StackKernel, StackBuiltin}), func(e *Endpoint) *Stack { return &e.Stack }).
+		or(StackAuto).only(anySCTP),
 	declare("addresses", addresses(true), func(e *Endpoint) *[]netip.Addr { return &e.Addresses }).required(),
-	declare("port", integer[uint16](1, 65535), func(e *Endpoint) *uint16 { return &e.Port }).
+	declare("port", portNumber, func(e *Endpoint) *uint16 { return &e.Port }).
 		orElse(func(e *Endpoint) uint16 { return layers[e.Protocol].port }),
 	declare("t_beat", duration(0, time.Hour), func(e *Endpoint) *time.Duration { return &e.TBeat }).orElse(defaultBeat),
+	declare("dscp", integer[uint8](0, 63), func(e *Endpoint) *uint8 { return &e.DSCP }),
+	declare("udp_port", portNumber, func(e *Endpoint) *uint16 { return &e.UDPPort }).or(tunnelPort).only(over(SCTPInUDP)),
+	declare("mtu", integer(576, 9000), func(e *Endpoint) *int { return &e.MTU }).or(1500).only(anySCTP),
+	declare("streams", integer(2, sctp.MaxStreams), func(e *Endpoint) *int { return &e.SCTP.Streams }).only(anySCTP),
+	declare("window", integer(128<<10, 16<<20), func(e *Endpoint) *int { return &e.SCTP.Window }).only(anySCTP),
+	declare("rto_initial", sctpTimer, func(e *Endpoint) *time.Duration { return &e.SCTP.RTOInitial }).only(anySCTP),
+	declare("rto_min", sctpTimer, func(e *Endpoint) *time.Duration { return &e.SCTP.RTOMin }).only(anySCTP),
+	declare("rto_max", sctpTimer, func(e *Endpoint) *time.Duration { return &e.SCTP.RTOMax }).only(anySCTP),
+	declare("hb_interval", sctpTimer, func(e *Endpoint) *time.Duration { return &e.SCTP.HBInterval }).only(anySCTP),
+	declare("sack_delay", duration(0, 500*time.Millisecond), func(e *Endpoint) *time.Duration { return &e.SCTP.SACKDelay }).only(anySCTP),
+	declare("valid_cookie_life", sctpTimer, func(e *Endpoint) *time.Duration { return &e.SCTP.CookieLife }).only(anySCTP),
+	declare("association_max_retrans", retries, func(e *Endpoint) *int { return &e.SCTP.MaxRetrans }).only(anySCTP),
+	declare("path_max_retrans", retries, func(e *Endpoint) *int { return &e.SCTP.PathMaxRetrans }).only(anySCTP),
+	declare("max_init_retransmits", retries, func(e *Endpoint) *int { return &e.SCTP.MaxInitRetrans }).only(anySCTP),
+	declare("max_burst", retries, func(e *Endpoint) *int { return &e.SCTP.MaxBurst }).only(anySCTP),
 }}
 
 // defaultBeat is off on SCTP, which has heartbeats of its own.
@@ -42,6 +85,9 @@ var aspTable = table[ASP]{name: "asp", most: maxASPs, keys: []key[ASP]{
 	declare("endpoint", reference("endpoint"), func(a *ASP) *string { return &a.Endpoint }).required(),
 	declare("addresses", addresses(false), func(a *ASP) *[]netip.Addr { return &a.Addresses }).required(),
 	declare("id", identifier, func(a *ASP) **uint32 { return &a.ID }),
+	declare("dial", boolean, func(a *ASP) *bool { return &a.Dial }),
+	declare("port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.Port }).only(dialled),
+	declare("udp_port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.UDPPort }).only(dialled),
 }}
 
 func addresses(wildcard bool) codec[[]netip.Addr] {
@@ -67,13 +113,13 @@ func covers(a, b netip.Addr) bool { return a == b || isWildcard(a) && a.Is4() ==
 
 func checkEndpoints(endpoints *section[Endpoint]) {
 	type service struct {
-		transport Transport
-		port      uint16
+		transport     Transport
+		port, udpPort uint16
 	}
 	users := map[service][]*entry[Endpoint]{}
 	for _, e := range endpoints.entries {
-		own, s := e.value.Addresses, service{e.value.Transport, e.value.Port}
-		if s.transport == "" || !checkWildcards(e) || s.port == 0 {
+		own, s := e.value.Addresses, service{e.value.Transport, e.value.Port, e.value.UDPPort}
+		if checkSCTP(e); s.transport == "" || !checkWildcards(e) || s.port == 0 {
 			continue
 		}
 		for _, other := range users[s] {
@@ -90,12 +136,53 @@ func checkEndpoints(endpoints *section[Endpoint]) {
 	}
 }
 
+func checkSCTP(e *entry[Endpoint]) {
+	v := &e.value
+	if v.Transport == SCTPInUDP && v.Stack == StackKernel {
+		e.fail("stack", `only the built-in stack does "sctp-udp"; leave this key out`)
+	}
+	if v.SCTP.RTOMin == 0 || !e.sound("rto_min", "rto_initial", "rto_max") {
+		return
+	}
+	// One bound that is given carries along the defaults that would be out of order.
+	p := &v.SCTP
+	if !e.given("rto_min") {
+		p.RTOMin = min(p.RTOMin, p.RTOInitial, p.RTOMax)
+	}
+	if !e.given("rto_max") {
+		p.RTOMax = max(p.RTOMax, p.RTOMin, p.RTOInitial)
+	}
+	if !e.given("rto_initial") {
+		p.RTOInitial = min(max(p.RTOInitial, p.RTOMin), p.RTOMax)
+	}
+	switch {
+	case p.RTOMin > p.RTOMax:
+		e.fail("rto_min", "%v is above rto_max, %v; lower it", p.RTOMin, p.RTOMax)
+	case p.RTOInitial < p.RTOMin || p.RTOInitial > p.RTOMax:
+		e.fail("rto_initial", "%v is outside rto_min and rto_max; set it from %v to %v", p.RTOInitial, p.RTOMin, p.RTOMax)
+	}
+}
+
+// checkDialling fills in where a dialled ASP listens.
+func checkDialling(e *entry[ASP], endpoint *Endpoint) {
+	a := &e.value
+	if !a.Dial {
+		return
+	}
+	a.Port = cmp.Or(a.Port, layers[endpoint.Protocol].port)
+	if endpoint.Transport == SCTPInUDP {
+		a.UDPPort = cmp.Or(a.UDPPort, tunnelPort)
+	} else if a.UDPPort != 0 && endpoint.Transport != "" {
+		e.fail("udp_port", `the endpoint %s does not use "sctp-udp"; remove this key`, quote(a.Endpoint))
+	}
+}
+
 // checkWildcards allows a wildcard no company on its socket. SCTP has one
 // socket for all its addresses, and TCP one for each.
 func checkWildcards(e *entry[Endpoint]) bool {
 	for _, a := range e.value.Addresses {
 		for _, b := range e.value.Addresses {
-			if a != b && isWildcard(a) && (covers(a, b) || e.value.Transport == SCTP) {
+			if a != b && isWildcard(a) && (covers(a, b) || e.value.Transport != TCP) {
 				e.fail("addresses", "the wildcard %s cannot be listed with %s; remove one", quote(a.String()), quote(b.String()))
 				return false
 			}
@@ -119,6 +206,7 @@ func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
 		if !e.sound("endpoint") || endpoints.find(e.node.at("endpoint")) == nil {
 			continue
 		}
+		checkDialling(e, &endpoints.find(e.node.at("endpoint")).value)
 		for _, address := range e.value.Addresses {
 			s, id := source{e.value.Endpoint, address.WithZone("")}, e.value.ID // admission ignores zones
 			switch other := first[s]; {

@@ -156,7 +156,7 @@ var mistakes = map[string]string{
 	endpointHead + `addresses = ["::1", "0.0.0.0"]`:                                                   `3: endpoint.a.addresses: the wildcard "0.0.0.0" cannot be listed with "::1"`,
 	endpointHead + `addresses = ["192.0.2.9"]`:                                                        `26: endpoint.iua.port: sctp port 9900 of "192.0.2.9" is already used by endpoint.a (line 1)`,
 	endpointHead + `addresses = ["0.0.0.0"]`:                                                          `26: endpoint.iua.port: …already used by endpoint.a`,
-	endpointHead + `addresses = ["::1"]|transport = "tcp"|stack = "auto"`:                             `5: endpoint.a.stack: this key is for transport "sctp", not "tcp"`,
+	endpointHead + `addresses = ["::1"]|transport = "tcp"|stack = "auto"`:                             `5: endpoint.a.stack: this key is for transport "sctp" or "sctp-udp", not "tcp"`,
 	aspHead + `addresses = ["0.0.0.0"]`:                                                               `3: asp.a.addresses: "0.0.0.0" is a wildcard`,
 	`[asp.a]|endpoint = "IUA"|addresses = ["::1"]`:                                                    `2: asp.a.endpoint: no endpoint is named "IUA"; did you mean "iua"?`,
 	aspHead + `addresses = ["192.0.2.8"]|id = 1`:                                                      `33: asp.pbx.id: asp.a (line 1) has the same endpoint and the address "192.0.2.8"`,
@@ -174,8 +174,8 @@ var mistakes = map[string]string{
 	mtp2Head + `interface_id = 1|` + asHead + `links = ["ss7"]|[as.b]|asps = ["mgc"]|links = ["a"]`: `4: link.a.interface_id: 1 is also that of link.ss7 (line 20), and ASP "mgc" reaches both`,
 
 	// Features of later releases, with no errors in their train.
-	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "builtin"`:                                       `4: endpoint.a.transport: "sctp-udp" is not supported`,
-	endpointHead + `addresses = ["::1"]|stack = "builtin"`:                                                              `4: endpoint.a.stack: "builtin" is not supported`,
+	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`:                                        `5: endpoint.a.stack: only the built-in stack`,
+	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:                                                  `4: endpoint.a.rto_min: 2s is above rto_max`,
 	asHead + `links = ["ss7"]|mode = "broadcast"`:                                                                       `4: as.a.mode: "broadcast" is not supported`,
 	asHead + `routing_context = 1|key = {dpc = 1}`:                                                                      `3: as.a.routing_context: this key is not supported|4: as.a.key: this key is not supported`,
 	`[network.a]|x = 1|[linkset.a]|[[route]]|[[gtt]]|[gtt.to]|[[gtt]]`:                                                  `1: network: this table is not supported|3: linkset: this|4: route: this|5: gtt: this`,

@@ -5,6 +5,8 @@ package config
 import (
 	"net/netip"
 	"time"
+
+	"github.com/spangate/spangate/control/sctp"
 )
 
 // Config is a valid configuration with its defaults filled in. Each list is
@@ -36,6 +38,12 @@ type Endpoint struct {
 	Addresses []netip.Addr
 	Port      uint16
 	TBeat     time.Duration // between heartbeats; 0 sends none
+	DSCP      uint8
+
+	// These are set unless the transport is TCP, and UDPPort only for SCTP in UDP.
+	SCTP    sctp.Parameters
+	MTU     int
+	UDPPort uint16
 }
 
 // ASP is an [asp.NAME] table.
@@ -44,6 +52,10 @@ type ASP struct {
 	Endpoint  string
 	Addresses []netip.Addr
 	ID        *uint32 // the ASP Identifier, or nil
+
+	// Dial has the gateway set up the association, to Port, and for SCTP in UDP to UDPPort.
+	Dial          bool
+	Port, UDPPort uint16
 }
 
 // AS is an [as.NAME] table. Its ASPs all speak one protocol, which suits its links.
@@ -79,8 +91,9 @@ type Transport string
 
 // The values of Transport.
 const (
-	SCTP Transport = "sctp"
-	TCP  Transport = "tcp"
+	SCTP      Transport = "sctp"
+	SCTPInUDP Transport = "sctp-udp"
+	TCP       Transport = "tcp"
 )
 
 // Stack chooses an implementation of SCTP.
@@ -88,8 +101,9 @@ type Stack string
 
 // The values of Stack.
 const (
-	StackAuto   Stack = "auto"
-	StackKernel Stack = "kernel"
+	StackAuto    Stack = "auto"
+	StackKernel  Stack = "kernel"
+	StackBuiltin Stack = "builtin"
 )
 
 // Mode is the traffic mode of an AS.

@@ -31,6 +31,9 @@ const (
 	Inactive State = "inactive"
 	Active   State = "active"
 	Pending  State = "pending"
+
+	Unconfirmed       State = "unconfirmed"
+	PotentiallyFailed State = "potentially-failed"
 )
 
 // Endpoint is the status of a local SIGTRAN address.
@@ -38,7 +41,11 @@ type Endpoint struct {
 	Name      string `json:"name"`
 	Protocol  string `json:"protocol"`
 	Transport string `json:"transport"`
-	Port      uint16 `json:"port"`
+	// Stack is "kernel" or "builtin".
+	Stack string `json:"stack"`
+	Port  uint16 `json:"port"`
+	// Packets is absent on the kernel's stack, which keeps its own counters.
+	Packets *Packets `json:"packets,omitempty"`
 	// Refusals counts messages answered with an Error, and associations from unlisted addresses.
 	Refusals uint64 `json:"refusals"`
 }
@@ -56,4 +63,40 @@ type ASP struct {
 	State State  `json:"state"`
 	// Remote is the address and port of its association, or empty while it is down.
 	Remote string `json:"remote"`
+	// Association is absent while it is down.
+	Association *Association `json:"association,omitempty"`
+}
+
+// Packets counts the SCTP packets of an endpoint, and those that it dropped or answered with an error.
+type Packets struct {
+	Received     uint64 `json:"received"`
+	Sent         uint64 `json:"sent"`
+	BadChecksum  uint64 `json:"bad_checksum"`
+	BadLength    uint64 `json:"bad_length"`
+	BadTag       uint64 `json:"bad_tag"`
+	BadCookie    uint64 `json:"bad_cookie"`
+	BadInit      uint64 `json:"bad_init"`
+	OutOfTheBlue uint64 `json:"out_of_the_blue"`
+}
+
+// Association is the status of an SCTP association or a TCP connection.
+type Association struct {
+	Stack           string `json:"stack"`
+	StreamsOut      int    `json:"streams_out"`
+	StreamsIn       int    `json:"streams_in"`
+	Retransmissions uint64 `json:"retransmissions"`
+	// RTT is that of the current path, in milliseconds.
+	RTT   float64 `json:"rtt_ms"`
+	Paths []Path  `json:"paths"`
+}
+
+// Path is the status of the way to one of a peer's addresses.
+type Path struct {
+	Local  string `json:"local"` // empty where the kernel chooses
+	Remote string `json:"remote"`
+	// State is Active, Unconfirmed, PotentiallyFailed or Inactive.
+	State   State   `json:"state"`
+	Current bool    `json:"current"`
+	RTT     float64 `json:"rtt_ms"`
+	RTO     float64 `json:"rto_ms"`
 }

@@ -61,6 +61,9 @@ func (a *Association) touch() {
 // Remote is the peer's primary address, which the handshake has verified, and its port.
 func (a *Association) Remote() netip.AddrPort { return netip.AddrPortFrom(a.paths[0].Remote, a.port) }
 
+// Established reports whether Send can be used: the handshake is over, and no shutdown has begun.
+func (a *Association) Established() bool { return a.state == established && !a.aborting }
+
 // Streams returns the number of streams each way. Both are 0 until the association is established.
 func (a *Association) Streams() (out, in int) { return len(a.tx.ssn), len(a.rx.ssn) }
 

@@ -61,7 +61,7 @@ func (s *sender) start(local, peer side) {
 func (a *Association) Send(m Message) error {
 	s := &a.tx
 	switch {
-	case a.state != established || a.aborting:
+	case !a.Established():
 		return ErrNotEstablished
 	case len(m.Data) == 0 || len(m.Data) > MaxMessage:
 		return ErrMessageSize

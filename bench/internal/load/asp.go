@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/netip"
-	"syscall"
 	"time"
 
 	"github.com/spangate/spangate/control/asp"
@@ -68,30 +67,14 @@ func (r *Run) sendAll(ctx context.Context, a role, links []*Link) error {
 	})
 }
 
-// dial waits for a gateway that is still starting.
 func (r *Run) dial(ctx context.Context, isdn bool) (role, error) {
-	cfg := asp.Config{Transport: transport, Addresses: []netip.Addr{loopback}, Port: r.ports[isdn]}
-	for {
-		var a role
-		var err error
-		if isdn {
-			var conn *iua.ASP
-			conn, err = iua.Dial(ctx, cfg)
-			a = iuaRole{conn}
-		} else {
-			var conn *m2ua.ASP
-			conn, err = m2ua.Dial(ctx, cfg)
-			a = m2uaRole{conn}
-		}
-		if !errors.Is(err, syscall.ECONNREFUSED) {
-			return a, err
-		}
-		select {
-		case <-ctx.Done():
-			return nil, err
-		case <-time.After(20 * time.Millisecond):
-		}
+	cfg := asp.Config{Transport: asp.SCTPInUDP, Addresses: []netip.Addr{loopback}, UDPPort: r.udpPort}
+	if isdn {
+		conn, err := iua.Dial(ctx, cfg)
+		return iuaRole{conn}, err
 	}
+	conn, err := m2ua.Dial(ctx, cfg)
+	return m2uaRole{conn}, err
 }
 
 type m2uaRole struct{ *m2ua.ASP }

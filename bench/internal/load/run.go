@@ -21,7 +21,6 @@ import (
 const (
 	linksPerSpan = 31
 	tick         = 2 * time.Millisecond
-	transport    = asp.TCP
 )
 
 var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
@@ -32,9 +31,10 @@ type Run struct {
 	// ConfigPath is the file to run the gateway with.
 	ConfigPath string
 
-	dir   string
-	ports map[bool]uint16 // of M2UA, and under true of IUA
-	began time.Time
+	dir     string
+	udpPort uint16
+	layers  []bool // those in use: false for M2UA, true for IUA
+	began   time.Time
 
 	mu      sync.RWMutex // held for reading during a tick
 	stopped bool
@@ -48,9 +48,10 @@ type Plan struct {
 	Extra     string // is added to the configuration
 }
 
-// Prepare writes the configuration: the links fill E1s in turn, and each protocol has one ASP on loopback.
+// Prepare writes the configuration: the links fill E1s in turn, and each protocol has one ASP on
+// loopback, over SCTP in UDP.
 func Prepare(p Plan) (*Run, error) {
-	r := &Run{dir: p.Dir, ConfigPath: filepath.Join(p.Dir, "spangate.toml"), ports: map[bool]uint16{}, began: time.Now()}
+	r := &Run{dir: p.Dir, ConfigPath: filepath.Join(p.Dir, "spangate.toml"), began: time.Now()}
 	var text strings.Builder
 	text.WriteString(p.Extra + "\n")
 	names := map[bool][]string{}
@@ -67,26 +68,26 @@ func Prepare(p Plan) (*Run, error) {
 	for span := range r.spans() {
 		fmt.Fprintf(&text, "[span.e1-%d]\ndriver = \"sim\"\npath = %q\n", span, filepath.Base(r.linePath(span)))
 	}
+	free, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
+	if err != nil {
+		return nil, fmt.Errorf("finding a free port on loopback: %w", err)
+	}
+	defer func() { _ = free.Close() }()
+	r.udpPort = netip.MustParseAddrPort(free.LocalAddr().String()).Port()
 	for isdn, links := range names {
-		// Each port stays taken until both are chosen.
-		l, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
-		if err != nil {
-			return nil, fmt.Errorf("finding a free port on loopback: %w", err)
-		}
-		defer func() { _ = l.Close() }()
-		r.ports[isdn] = netip.MustParseAddrPort(l.Addr().String()).Port()
+		r.layers = append(r.layers, isdn)
 		fmt.Fprintf(&text, `[endpoint.%[1]s]
 protocol = %[1]q
 transport = %[2]q
 addresses = ["%[3]v"]
-port = %[4]d
+udp_port = %[4]d
 [asp.%[1]s]
 endpoint = %[1]q
 addresses = ["%[3]v"]
 [as.%[1]s]
 asps = [%[1]q]
 links = [%[5]s]
-`, map[bool]string{false: "m2ua", true: "iua"}[isdn], transport, loopback, r.ports[isdn], strings.Join(links, ", "))
+`, map[bool]string{false: "m2ua", true: "iua"}[isdn], asp.SCTPInUDP, loopback, r.udpPort, strings.Join(links, ", "))
 	}
 	return r, os.WriteFile(r.ConfigPath, []byte(text.String()), 0o600)
 }
@@ -112,7 +113,7 @@ func (r *Run) Drive(ctx context.Context) error {
 		far.exchange,
 		func(ctx context.Context) error { return far.worker.Run(ctx, dataplane.AnyCPU) },
 	}
-	for isdn := range r.ports {
+	for _, isdn := range r.layers {
 		parts = append(parts, func(ctx context.Context) error { return r.serveASP(ctx, isdn) })
 	}
 	return errors.Join(together(ctx, parts...), far.close())

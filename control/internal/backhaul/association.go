@@ -4,17 +4,18 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/internal/sgp"
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 )
 
 // association is a transport's session and the core's wire.
 type association struct {
-	relay *Relay
-	conn  transport.Conn
-	peer  *sgp.Peer
-	log   zerolog.Logger // throttled, as the peer decides how often there is something to say
-	ended bool
+	relay  *Relay
+	conn   transport.Conn
+	peer   *sgp.Peer
+	dialer *dialer        // nil if the peer set it up
+	log    zerolog.Logger // throttled, as the peer decides how often there is something to say
+	ended  bool
 
 	waiting []*link // those that wait for its room, or for it to confirm
 }
@@ -23,6 +24,9 @@ func associationOf(p *sgp.Peer) *association {
 	a, _ := p.Wire.(*association) // the relay gives the core no other kind
 	return a
 }
+
+// Describe returns the state of a peer's association.
+func Describe(p *sgp.Peer) transport.Description { return associationOf(p).conn.Describe() }
 
 // Send implements [sgp.Wire].
 func (a *association) Send(message []byte) { a.conn.Send(0, message) }
@@ -55,6 +59,9 @@ func (a *association) Closed(cause error) {
 	}
 	a.relay.core.Closed(a.relay.clock(), a.peer, cause)
 	a.Progress()
+	if a.dialer != nil {
+		a.relay.redial(a.dialer)
+	}
 }
 
 // await has a link served again at the association's next progress.

@@ -1,7 +1,7 @@
 package backhaul
 
 import (
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/dataplane/port"
 )
 

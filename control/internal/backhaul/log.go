@@ -8,7 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/internal/sgp"
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/lapd"

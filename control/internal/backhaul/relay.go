@@ -12,7 +12,7 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/sgp"
-	"github.com/spangate/spangate/control/internal/transport"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -28,6 +28,8 @@ type Relay struct {
 	endpoints []*sgp.Endpoint
 	asps      []*sgp.ASP
 	ases      []*sgp.AS
+	dialers   []*dialer
+	dialAt    time.Duration
 	refusals  map[*sgp.Endpoint]uint64
 
 	ready, spare []*link // links that may have something to send
@@ -82,6 +84,10 @@ func (r *Relay) addEndpoints(cfg *config.Config) map[string]*sgp.ASP {
 		e.ASPs = append(e.ASPs, asp)
 		asps[c.Name], r.asps = asp, append(r.asps, asp)
 		r.reach[asp] = map[xua.InterfaceID]*link{}
+		if c.Dial {
+			r.dialers = append(r.dialers, &dialer{asp: asp, endpoint: e, log: throttled(r.log.With().Str("asp", c.Name).Logger()),
+				to: transport.Peer{Addresses: c.Addresses, Port: c.Port, UDPPort: c.UDPPort}})
+		}
 	}
 	return asps
 }
@@ -117,17 +123,21 @@ func (r *Relay) Refusals(endpoint int) uint64 { return r.refusals[r.endpoints[en
 
 // Handler takes the associations of an endpoint, given by its place in the configuration.
 func (r *Relay) Handler(endpoint int) transport.Handler {
-	e := r.endpoints[endpoint]
-	return func(conn transport.Conn) transport.Session {
-		a := &association{relay: r, conn: conn, log: throttled(r.log)}
-		if a.peer = r.core.Admit(e, conn.Remote(), a); a.peer == nil {
-			r.refusals[e]++
-			r.strangers.Warn().Str("endpoint", e.Name).Stringer("from", conn.Remote()).
-				Msg("association refused: no [asp] of this endpoint lists that address")
-			return nil
-		}
-		return a
+	return func(conn transport.Conn) transport.Session { return r.admit(r.endpoints[endpoint], conn, nil) }
+}
+
+func (r *Relay) admit(e *sgp.Endpoint, conn transport.Conn, by *dialer) transport.Session {
+	a := &association{relay: r, conn: conn, dialer: by, log: throttled(r.log)}
+	if a.peer = r.core.Admit(e, conn.Remote(), a); a.peer == nil {
+		r.refusals[e]++
+		r.strangers.Warn().Str("endpoint", e.Name).Stringer("from", conn.Remote()).
+			Msg("association refused: no [asp] of this endpoint lists that address")
+		return nil
 	}
+	if by != nil {
+		a.peer.Dialled = by.asp
+	}
+	return a
 }
 
 // Rung takes the numbers of links that the dataplane has marked.
@@ -148,6 +158,7 @@ func (r *Relay) schedule(l *link) {
 // Turn runs the timers and sends what the links have.
 func (r *Relay) Turn(now time.Duration) {
 	r.core.Tick(now)
+	r.dial(now)
 	if now >= r.deadline {
 		r.deadline = sgp.Never
 		for _, l := range r.links {
@@ -172,7 +183,7 @@ func (r *Relay) Deadline() time.Duration {
 	if len(r.ready) > 0 {
 		return 0
 	}
-	return min(r.deadline, r.core.Deadline())
+	return min(r.deadline, r.dialAt, r.core.Deadline())
 }
 
 // wakeAt rounds up, so that thousands of links' timers cost one pass over them.

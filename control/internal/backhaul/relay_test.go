@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/spangate/spangate/control/config"
-	"github.com/spangate/spangate/control/internal/transport"
 	"github.com/spangate/spangate/control/m2ua"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -106,12 +106,13 @@ type sentMessage struct {
 	number uint32
 }
 
-func (c *conn) Room() bool                { return len(c.queue) < c.window }
-func (c *conn) Confirmed() transport.Mark { return c.confirmed }
-func (c *conn) Streams() int              { return c.streams }
-func (*conn) Remote() netip.AddrPort      { return netip.MustParseAddrPort("192.0.2.2:1") }
-func (*conn) Close()                      {}
-func (*conn) Abort(error)                 {}
+func (c *conn) Room() bool                    { return len(c.queue) < c.window }
+func (c *conn) Confirmed() transport.Mark     { return c.confirmed }
+func (c *conn) Streams() int                  { return c.streams }
+func (*conn) Remote() netip.AddrPort          { return netip.MustParseAddrPort("192.0.2.2:1") }
+func (*conn) Describe() transport.Description { return transport.Description{} }
+func (*conn) Close()                          {}
+func (*conn) Abort(error)                     {}
 
 func (c *conn) Send(stream uint16, message []byte) transport.Mark {
 	sent := sentMessage{stream: stream}

@@ -60,6 +60,9 @@ func (c *Core) aspUpAgain(now time.Duration, p *Peer, given *uint32) error {
 // identify chooses among the ASPs that are configured at the peer's address, and no others.
 func identify(p *Peer, given *uint32) (*ASP, error) {
 	candidates := p.Endpoint.byAddress[bare(p.Remote.Addr())]
+	if p.Dialled != nil {
+		candidates = []*ASP{p.Dialled}
+	}
 	if len(candidates) == 1 && (given == nil || candidates[0].ID == nil) {
 		return candidates[0], nil
 	}

@@ -153,6 +153,8 @@ type Peer struct {
 	Wire     Wire
 	Endpoint *Endpoint
 	Remote   netip.AddrPort
+	// Dialled is the ASP that the gateway set up the association for, if it did.
+	Dialled *ASP
 
 	asp    *ASP
 	heard  time.Duration

@@ -51,19 +51,19 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 		return err
 	}
 	h := handoff{Path: source.path, Text: source.text, Plan: plan, Level: level}
+	endpoints, err := control.OpenEndpoints(source.config)
+	if err != nil {
+		return err
+	}
 	sockets := []*os.File{management}
+	for _, opened := range endpoints {
+		sockets, h.Sockets = append(sockets, opened...), append(h.Sockets, len(opened))
+	}
 	defer func() {
 		for _, f := range sockets[1:] {
 			_ = f.Close()
 		}
 	}()
-	for _, e := range source.config.Endpoints {
-		opened, err := control.OpenEndpoint(e)
-		if err != nil {
-			return err
-		}
-		sockets, h.Sockets = append(sockets, opened...), append(h.Sockets, len(opened))
-	}
 	shared, err := port.Create(plan.layout(source.config))
 	if err != nil {
 		return err

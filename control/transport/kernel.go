@@ -2,55 +2,17 @@ package transport
 
 import (
 	"encoding/binary"
-	"errors"
-	"net"
-	"net/netip"
 	"unsafe"
 
 	"github.com/ishidawataru/sctp"
 	"golang.org/x/sys/unix"
 )
 
-// ErrNoKernelSCTP is the error of an SCTP endpoint on a kernel that has none.
-var ErrNoKernelSCTP = errors.New(`this kernel has no SCTP; load it with "modprobe sctp", or set transport = "tcp"`)
-
 const (
 	kernelBatch = 16
 	// kernelPiece is the room for each read. A longer message comes in several, and only MSG_EOR ends it.
 	kernelPiece = 1024
 )
-
-func sctpAddr(addresses []netip.Addr, port uint16) *sctp.SCTPAddr {
-	a := &sctp.SCTPAddr{Port: int(port)}
-	for _, ip := range addresses {
-		a.IPAddrs = append(a.IPAddrs, net.IPAddr{IP: ip.AsSlice(), Zone: ip.Zone()})
-	}
-	return a
-}
-
-func prepareSCTP(fd int, addresses []netip.Addr, port uint16) error {
-	options := sctp.NewSCTPConn(fd, nil)
-	const anyInbound = 0xffff
-	err := errors.Join(
-		options.SetInitMsg(streams, anyInbound, 0, 0),
-		options.SubscribeEvents(sctp.SCTP_EVENT_DATA_IO|sctp.SCTP_EVENT_ASSOCIATION),
-		unix.SetsockoptInt(fd, unix.IPPROTO_SCTP, sctp.SCTP_NODELAY, 1))
-	if err != nil || len(addresses) == 0 {
-		return err
-	}
-	return sctp.SCTPBind(fd, sctpAddr(addresses, port), sctp.SCTP_BINDX_ADD_ADDR)
-}
-
-func connectSCTP(fd int, peer []netip.Addr, port uint16) error {
-	_, err := sctp.SCTPConnect(fd, sctpAddr(peer, port))
-	return err
-}
-
-// mmsghdr is struct mmsghdr of recvmmsg(2).
-type mmsghdr struct {
-	header unix.Msghdr
-	length uint32
-}
 
 // sndrcv is the control message that gives a message's stream and PPID.
 type sndrcv struct {
@@ -73,35 +35,21 @@ func (v *vector) set(i int, data []byte) {
 	h.SetControllen(int(unsafe.Sizeof(sndrcv{})))
 }
 
-// transfer never blocks. With nothing to do it returns 0 and no error.
-func (v *vector) transfer(call uintptr, fd, count int) (int, error) {
-	n, _, errno := unix.Syscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&v.messages)), uintptr(count),
-		unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
-	switch errno {
-	case 0:
-		return int(n), nil
-	case unix.EAGAIN:
-		return 0, nil
-	default:
-		return 0, errno
-	}
-}
-
 // sctpCodec moves messages on a kernel SCTP socket. Its marks count messages.
 type sctpCodec struct {
 	ppid uint32
 
-	rx              vector
-	pieces          [kernelBatch][kernelPiece]byte
-	first, end      int    // the pieces not yet looked at
-	partial         []byte // the pieces so far of a long message
-	overlong        bool   // the rest of the message is being dropped
-	message         []byte // what peek found
-	stream          uint16
-	notified        error // what a notification, or the end of the stream, has said
-	tx              vector
-	out             []byte // for each message: stream (2), length (4), content
-	queued, written Mark
+	rx                     vector
+	pieces                 [kernelBatch][kernelPiece]byte
+	first, end             int    // the pieces not yet looked at
+	partial                []byte // the pieces so far of a long message
+	overlong               bool   // the rest of the message is being dropped
+	message                []byte // what peek found
+	stream                 uint16
+	notified               error // what a notification, or the end of the stream, has said
+	tx                     vector
+	out                    []byte // for each message: stream (2), length (4), content
+	queued, written, acked Mark
 }
 
 const outHeader = 6
@@ -122,7 +70,7 @@ func (s *sctpCodec) read(fd int) (more bool, err error) {
 		s.rx.set(i, s.pieces[i][:])
 	}
 	s.first = 0
-	s.end, err = s.rx.transfer(unix.SYS_RECVMMSG, fd, kernelBatch)
+	s.end, err = transfer(unix.SYS_RECVMMSG, fd, s.rx.messages[:])
 	return s.end > 0, err
 }
 
@@ -171,7 +119,7 @@ func (s *sctpCodec) notification(b []byte) {
 	case sctp.SCTP_RESTART:
 		s.notified = ErrRestart
 	case sctp.SCTP_SHUTDOWN_COMP:
-		s.notified = ErrPeerClosed
+		s.notified, s.acked = ErrPeerClosed, s.written
 	default:
 	}
 }
@@ -206,7 +154,7 @@ func (s *sctpCodec) write(fd int) (err error) {
 			c.info = sctp.SndRcvInfo{Stream: binary.NativeEndian.Uint16(next), PPID: binary.NativeEndian.Uint32(wire[:])}
 			next = next[end:]
 		}
-		sent, err = s.tx.transfer(unix.SYS_SENDMMSG, fd, count)
+		sent, err = transfer(unix.SYS_SENDMMSG, fd, s.tx.messages[:count])
 		for _, b := range s.tx.buffers[:sent] {
 			rest = rest[outHeader+b.Len:]
 		}
@@ -216,5 +164,20 @@ func (s *sctpCodec) write(fd int) (err error) {
 	return err
 }
 
-// confirmed counts a message once the kernel has taken it.
-func (s *sctpCodec) confirmed(int) (mark Mark, waiting bool) { return s.written, false }
+// leastCharge is less than the kernel charges to the send buffer for any message: an sk_buff, its shared info and a chunk.
+const leastCharge = 512
+
+// confirmed has no better source than the memory that the kernel still holds for what is not
+// acknowledged. That bounds how many messages it can be, and is exact when it is none.
+func (s *sctpCodec) confirmed(fd int) (mark Mark, waiting bool) {
+	if s.acked != s.written && s.notified == nil {
+		var memory [unix.SK_MEMINFO_VARS * 4]byte
+		var status [unsafe.Sizeof(sctp.Status{})]byte
+		// The association must still be there afterwards: an abort frees that memory too.
+		if getOption(fd, unix.SOL_SOCKET, unix.SO_MEMINFO, memory[:]) && getOption(fd, unix.IPPROTO_SCTP, sctp.SCTP_STATUS, status[:]) {
+			held := Mark(binary.NativeEndian.Uint32(memory[4*unix.SK_MEMINFO_WMEM_QUEUED:])+leastCharge-1) / leastCharge
+			s.acked = s.written - min(held, s.written-s.acked)
+		}
+	}
+	return s.acked, s.acked != s.written
+}

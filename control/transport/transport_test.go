@@ -5,11 +5,16 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"os"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/spangate/spangate/control/sctp"
 )
 
 func must(t testing.TB, err error) {
@@ -55,28 +60,55 @@ type pair struct {
 	client, server *end
 }
 
-var loopback = []netip.Addr{netip.MustParseAddr("127.0.0.1")}
-
+// eachTransport runs a test over each protocol and stack, on IPv4, IPv6 and a wildcard.
 func eachTransport(t *testing.T, test func(*testing.T, *pair)) {
-	for _, protocol := range []Protocol{TCP, SCTP} {
-		t.Run(string(protocol), func(t *testing.T) { test(t, connect(t, Options{Protocol: protocol, Addresses: loopback, PPID: 2})) })
+	for name, o := range map[string]Options{
+		"tcp": {Protocol: TCP}, "udp": {Protocol: SCTPInUDP}, "sctp": {Protocol: SCTP},
+	} {
+		for _, address := range []string{"127.0.0.1", "::1", "0.0.0.0", "::"} {
+			t.Run(name+" on "+address, func(t *testing.T) {
+				isolate(t)
+				o.Addresses, o.Port, o.UDPPort, o.PPID, o.DSCP = []netip.Addr{netip.MustParseAddr(address)}, 2904, UDPPort, 2, 40
+				test(t, connect(t, o))
+			})
+		}
 	}
 }
 
-func connect(t testing.TB, o Options) *pair {
-	sockets, err := Open(o)
-	if errors.Is(err, ErrNoKernelSCTP) {
-		t.Skip("this kernel has no SCTP; make test-lab runs this test on one that has")
+// isolate moves the test's thread, for good, to a network namespace of its own. A hub uses no other thread.
+func isolate(t *testing.T) {
+	runtime.LockOSThread()
+	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
+		if os.Getenv("CI") != "" {
+			t.Fatal(err)
+		}
+		t.Skipf("a network namespace needs root: %v", err)
 	}
+	lo, err := netlink.LinkByName("lo")
+	must(t, err)
+	must(t, netlink.LinkSetUp(lo))
+}
+
+func connect(t *testing.T, o Options) *pair {
+	sockets, err := new(Opener).Open(o)
 	must(t, err)
 	hub, err := NewHub()
 	must(t, err)
-	t.Cleanup(func() { must(t, errors.Join(hub.Close(), sockets[0].Close())) })
+	t.Cleanup(func() {
+		closeAll(sockets)
+		must(t, hub.Close())
+	})
 	p := &pair{Hub: hub, t: t, client: &end{keep: true}, server: &end{keep: true}}
-	must(t, hub.Serve(o, sockets, p.server.up))
-	name, err := unix.Getsockname(int(sockets[0].Fd()))
+	_, err = hub.Serve(o, sockets, p.server.up)
 	must(t, err)
-	must(t, hub.Dial(o, o.Addresses, addrPort(name).Port(), p.client.up, p.client.Closed))
+	to := Peer{Addresses: []netip.Addr{netip.IPv6Loopback()}, Port: o.Port, UDPPort: o.UDPPort}
+	if o.Addresses[0].Is4() {
+		to.Addresses[0] = netip.MustParseAddr("127.0.0.1")
+	}
+	if o.Addresses[0] == netip.IPv4Unspecified() && o.Protocol != TCP && !kernelHasSCTP() {
+		to.Addresses[0] = netip.MustParseAddr("127.0.0.5") // the answer must come from there
+	}
+	must(t, hub.Dial(Options{Protocol: o.Protocol, PPID: o.PPID}, to, p.client.up, p.client.Closed))
 	p.until("both ends are up", func() bool { return p.client.Conn != nil && p.server.Conn != nil })
 	return p
 }
@@ -117,6 +149,12 @@ func TestMessagesKeepTheirBoundsAndStreams(t *testing.T) {
 
 func TestAnOversizeMessageIsOfferedAsItsHeader(t *testing.T) {
 	eachTransport(t, func(t *testing.T, p *pair) {
+		if p.client.Describe().Stack == Builtin {
+			t.Log("the built-in stack sends no such message, so its own tests write one by hand")
+			p.client.Send(0, message(MaxMessage+1, 1))
+			p.until("the sender has aborted", func() bool { return errors.Is(p.client.closed, sctp.ErrMessageSize) })
+			return
+		}
 		huge := message(MaxMessage+2000, 1)
 		p.client.Send(0, huge)
 		p.client.Send(0, message(8, 2))
@@ -186,4 +224,55 @@ func TestTrafficAllocatesNothing(t *testing.T) {
 			t.Errorf("%v allocations for each burst", allocs)
 		}
 	})
+}
+
+func TestDescribe(t *testing.T) {
+	eachTransport(t, func(t *testing.T, p *pair) {
+		last := p.client.Send(0, message(8, 0))
+		p.until("it is confirmed", func() bool { return p.client.Confirmed() == last })
+		d := p.client.Describe()
+		at := slices.IndexFunc(d.Paths, func(path sctp.Path) bool { return path.Current })
+		if d.OutStreams != p.client.Streams() || d.InStreams != d.OutStreams || at < 0 ||
+			d.Paths[at].Remote != p.client.Remote().Addr() || d.Paths[at].State != sctp.Active || d.Paths[at].RTO < 200*time.Millisecond {
+			t.Errorf("%+v", d)
+		}
+	})
+}
+
+func TestAPortIsOpenedOnce(t *testing.T) {
+	for _, protocol := range []Protocol{TCP, SCTP, SCTPInUDP} {
+		t.Run(string(protocol), func(t *testing.T) {
+			isolate(t)
+			o := Options{Protocol: protocol, Addresses: []netip.Addr{netip.IPv6Loopback()}, Port: 2904, UDPPort: UDPPort}
+			connect(t, o)
+			if _, err := new(Opener).Open(o); !errors.Is(err, unix.EADDRINUSE) {
+				t.Errorf("the second time: %v", err)
+			}
+		})
+	}
+}
+
+func TestAForcedStackThatCannotWorkSaysWhy(t *testing.T) {
+	o, want := Options{Protocol: SCTP, Stack: Kernel}, ErrNoKernelSCTP
+	if kernelHasSCTP() {
+		o.Stack, want = Builtin, ErrKernelSCTP
+	}
+	if _, err := new(Opener).Open(o); !errors.Is(err, want) {
+		t.Errorf("got %v, want %v", err, want)
+	}
+}
+
+func TestBackoffIsBounded(t *testing.T) {
+	var b Backoff
+	var pauses []int64
+	for range 8 {
+		pauses = append(pauses, b.Next(0).Milliseconds())
+	}
+	b.Up(0)
+	brief := b.Next(time.Second) - time.Second
+	b.Up(0)
+	if lasting := b.Next(time.Minute) - time.Minute; !slices.Equal(pauses, []int64{100, 200, 400, 800, 1600, 3200, 5000, 5000}) ||
+		brief != longestPause || lasting != firstPause {
+		t.Errorf("pauses of %v ms, then %v and %v", pauses, brief, lasting)
+	}
 }

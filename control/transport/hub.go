@@ -11,7 +11,7 @@ import (
 // actor is a listener or an association, as the hub drives it.
 type actor interface {
 	// ready is called with the epoll events of a descriptor that the actor watches.
-	ready(events uint32)
+	ready(fd int, events uint32)
 	// flush sends what waits, runs the timers, and returns when it is next needed.
 	flush() time.Duration
 	// retire begins a graceful end.
@@ -40,6 +40,7 @@ type Hub struct {
 	spare  []*slot
 	timed  []*slot // to flush when due
 	due    time.Duration
+	stack  *stack // the built-in SCTP, once it is needed
 	events [128]unix.EpollEvent
 }
 
@@ -86,7 +87,7 @@ func (h *Hub) Poll(deadline time.Duration) error {
 	h.now = time.Since(h.start)
 	for _, e := range h.events[:max(n, 0)] {
 		if s := h.byFD[e.Fd]; s != nil {
-			s.ready(e.Events)
+			s.ready(int(e.Fd), e.Events)
 		}
 	}
 	if h.now >= h.due {

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"errors"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,34 +16,20 @@ type listener struct {
 	handler Handler
 }
 
-// Serve accepts associations on the sockets of [Open], which stay the caller's.
-func (h *Hub) Serve(o Options, sockets []*os.File, handler Handler) error {
-	for _, f := range sockets {
-		fd, err := duplicate(f)
-		if err != nil {
-			return err
-		}
-		l := &listener{hub: h, fd: fd, options: o, handler: handler}
-		l.actor = l
-		if err := h.watch(&l.slot, fd, unix.EPOLLIN|unix.EPOLLET); err != nil {
-			return errors.Join(err, unix.Close(fd))
-		}
+func (h *Hub) listen(fd int, o Options, handler Handler) error {
+	l := &listener{hub: h, fd: fd, options: o, handler: handler}
+	l.actor = l
+	err := unix.SetNonblock(fd, true)
+	if err == nil {
+		err = h.watch(&l.slot, fd, unix.EPOLLIN|unix.EPOLLET)
+	}
+	if err != nil {
+		return errors.Join(err, unix.Close(fd))
 	}
 	return nil
 }
 
-func duplicate(f *os.File) (int, error) {
-	fd, err := unix.FcntlInt(f.Fd(), unix.F_DUPFD_CLOEXEC, 0)
-	if err != nil {
-		return -1, err
-	}
-	if err := unix.SetNonblock(fd, true); err != nil {
-		return -1, errors.Join(err, unix.Close(fd))
-	}
-	return fd, nil
-}
-
-func (l *listener) ready(uint32) { l.hub.touch(&l.slot) }
+func (l *listener) ready(int, uint32) { l.hub.touch(&l.slot) }
 
 // flush accepts a batch, so that a flood of callers cannot starve the associations that are up.
 func (l *listener) flush() time.Duration {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -13,6 +14,7 @@ import (
 type codec interface {
 	// start is called when the association is up.
 	start(fd int) (streams int, err error)
+	describe(fd int, remote netip.AddrPort) Description
 	// read takes in a batch. It reports whether the socket may hold more.
 	read(fd int) (more bool, err error)
 	// peek returns the next whole message of those read, and skip passes it.
@@ -45,10 +47,13 @@ type socket struct {
 
 	readable  bool
 	hungUp    bool // the end of the stream lies behind what is readable
+	deaf      bool // the framing is lost
+	broken    bool // nothing more can be written
 	stalled   bool // the session did not take a message
 	confirmed Mark
 	cause     error         // set once the association is ending
 	closeBy   time.Duration // the end of a graceful close; 0 for an abort
+	peerDone  bool          // its half has been received
 	finished  bool          // our half of a graceful close has been sent
 }
 
@@ -64,14 +69,14 @@ func (h *Hub) newSocket(fd int, o Options, remote netip.AddrPort) (*socket, erro
 	return c, nil
 }
 
-// Dial begins an association with a peer that has the given addresses. Later, the hub calls either handler or failed.
-func (h *Hub) Dial(o Options, peer []netip.Addr, port uint16, handler Handler, failed func(error)) error {
-	if len(peer) == 0 {
-		return errors.New("there is no address to dial")
-	}
-	local, connect := o.Addresses, connectSCTP
+// dialKernel dials from a port that the kernel chooses, since the endpoint's own is its listener's.
+func (h *Hub) dialKernel(o Options, to Peer, handler Handler, failed func(error)) error {
+	o.Port = 0
+	local, peer, port, connect := o.Addresses, to.Addresses, to.Port, connectSCTP
 	if o.Protocol == TCP {
-		local, peer, connect = local[:min(len(local), 1)], peer[:1], connectTCP
+		peer, connect = peer[:1], connectTCP
+		at := slices.IndexFunc(local, func(a netip.Addr) bool { return a.Is4() == peer[0].Is4() })
+		local = local[max(at, 0) : at+1]
 	}
 	fd, err := bound(o, local, needsIPv6(local) || needsIPv6(peer))
 	if err != nil {
@@ -100,7 +105,7 @@ func (c *socket) begin(handler Handler) {
 	}
 }
 
-func (c *socket) ready(events uint32) {
+func (c *socket) ready(_ int, events uint32) {
 	if handler := c.dialled; handler != nil {
 		c.dialled = nil
 		if errno, _ := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_ERROR); errno != 0 {
@@ -131,7 +136,7 @@ func (c *socket) receive() {
 
 // offer reports whether every whole message is gone, and the association is still open.
 func (c *socket) offer() bool {
-	for c.cause == nil {
+	for c.receiving() {
 		stream, message, ok := c.codec.peek()
 		if !ok {
 			c.stalled = false
@@ -148,8 +153,13 @@ func (c *socket) offer() bool {
 	return false
 }
 
+func (c *socket) receiving() bool {
+	return !c.peerDone && !c.deaf && (c.cause == nil || c.closeBy != 0)
+}
+
 func (c *socket) end(cause error) {
-	if errors.Is(cause, ErrPeerClosed) || errors.Is(cause, ErrFraming) {
+	c.peerDone, c.deaf = errors.Is(cause, ErrPeerClosed), errors.Is(cause, ErrFraming)
+	if c.peerDone || c.deaf {
 		c.closeFor(cause)
 	} else {
 		c.Abort(cause)
@@ -167,13 +177,13 @@ func (c *socket) flush() time.Duration {
 	hadRoom, had := c.Room(), c.confirmed
 	// If the peer has gone, what it sent before is still read, and the end of that ends the association.
 	if err := c.codec.write(c.fd); err != nil {
-		if c.readable, c.hungUp = true, true; !errors.Is(err, unix.EPIPE) && !errors.Is(err, unix.ECONNRESET) {
+		if c.readable, c.hungUp, c.broken = true, true, true; !errors.Is(err, unix.EPIPE) && !errors.Is(err, unix.ECONNRESET) {
 			c.Abort(err)
 		}
 	}
 	var waiting bool
 	c.confirmed, waiting = c.codec.confirmed(c.fd)
-	if c.cause != nil {
+	if c.cause != nil && c.closeBy != 0 {
 		return c.closing()
 	}
 	if c.confirmed != had || !hadRoom && c.Room() {
@@ -197,9 +207,12 @@ func (c *socket) closing() time.Duration {
 		c.finished = true
 		_ = unix.Shutdown(c.fd, unix.SHUT_WR) // fails only if the peer has gone
 	}
-	var discard [4096]byte
-	n, err := unix.Read(c.fd, discard[:])
-	if n == 0 && c.finished || err != nil && !errors.Is(err, unix.EAGAIN) || c.hub.now >= c.closeBy {
+	if c.deaf {
+		var discard [4096]byte
+		n, err := unix.Read(c.fd, discard[:])
+		c.peerDone = n <= 0 && !errors.Is(err, unix.EAGAIN)
+	}
+	if c.peerDone && (c.finished || c.broken) || c.hub.now >= c.closeBy {
 		c.finish()
 		return Never
 	}
@@ -230,6 +243,7 @@ func (c *socket) Room() bool             { return c.cause == nil && c.codec.back
 func (c *socket) Confirmed() Mark        { return c.confirmed }
 func (c *socket) Streams() int           { return c.streams }
 func (c *socket) Remote() netip.AddrPort { return c.remote }
+func (c *socket) Describe() Description  { return c.codec.describe(c.fd, c.remote) }
 func (c *socket) Close()                 { c.closeFor(ErrClosed) }
 
 func (c *socket) Send(stream uint16, message []byte) Mark {

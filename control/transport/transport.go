@@ -10,33 +10,16 @@ import (
 	"math"
 	"net/netip"
 	"time"
+
+	"github.com/spangate/spangate/control/sctp"
 )
 
 // Never is the deadline of something that waits for nothing.
 const Never time.Duration = math.MaxInt64
 
-// Protocol is what an endpoint runs over.
-type Protocol string
-
-// The protocols.
-const (
-	SCTP Protocol = "sctp"
-	TCP  Protocol = "tcp"
-)
-
-// Options describes a local endpoint.
-type Options struct {
-	Protocol  Protocol
-	Addresses []netip.Addr // may be empty for a dialler
-	Port      uint16       // may be 0 for a dialler
-	PPID      uint32
-}
-
 const (
 	// MaxMessage is the longest message in either direction.
 	MaxMessage = 64 << 10
-	// streams is how many an association offers: one for management, and 16 for traffic.
-	streams = 17
 
 	// The limits of what waits to be sent on one association, in bytes.
 	roomLimit  = 64 << 10  // traffic is held back
@@ -62,7 +45,7 @@ var (
 type Mark uint64
 
 // Conn is an association. Only the hub's goroutine may use it. Once it has
-// ended its methods do nothing.
+// ended its methods do nothing. It is for this package to implement, and may gain methods.
 type Conn interface {
 	// Room reports whether there is room for more traffic.
 	Room() bool
@@ -75,10 +58,20 @@ type Conn interface {
 	Streams() int
 	// Remote is the address from which the peer connected, or at which it was dialled.
 	Remote() netip.AddrPort
-	// Close ends the association once what was sent is delivered. No more is received.
+	// Describe is for an operator. It may allocate and make system calls.
+	Describe() Description
+	// Close ends the association once what was sent is delivered. What the peer sends until then is still received.
 	Close()
 	// Abort ends it at once.
 	Abort(cause error)
+}
+
+// Description is the state of an association.
+type Description struct {
+	Stack                 Stack
+	OutStreams, InStreams int
+	Retransmissions       uint64
+	Paths                 []sctp.Path // TCP has one
 }
 
 // Session is the user of an association. The hub calls it only from Poll and Flush.

@@ -5,8 +5,11 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/spangate/spangate/control/sctp"
 )
 
 // headerSize is that of the common header, whose second word is the length of the message.
@@ -111,4 +114,18 @@ func (t *tcpCodec) confirmed(fd int) (mark Mark, waiting bool) {
 		}
 	}
 	return t.acked, t.acked != t.written
+}
+
+func (*tcpCodec) describe(fd int, remote netip.AddrPort) Description {
+	d, path := Description{Stack: Kernel, OutStreams: 1, InStreams: 1}, sctp.Path{Current: true}
+	path.Remote = remote.Addr()
+	if local, err := unix.Getsockname(fd); err == nil {
+		path.Local = addrPort(local).Addr()
+	}
+	if info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+		d.Retransmissions = uint64(info.Total_retrans)
+		path.RTT, path.RTO = time.Duration(info.Rtt)*time.Microsecond, time.Duration(info.Rto)*time.Microsecond
+	}
+	d.Paths = []sctp.Path{path}
+	return d
 }
