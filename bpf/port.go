@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"math/bits"
 	"net"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -34,6 +35,7 @@ const (
 // Peer selects the frames of one span.
 type Peer struct {
 	MAC        [6]byte
+	VLAN       uint16 // 0 for none
 	Subaddress uint16
 }
 
@@ -51,6 +53,9 @@ type Port struct {
 func Open(iface *net.Interface, peers []Peer) (*Port, error) {
 	if len(iface.HardwareAddr) != 6 || len(peers) == 0 {
 		return nil, errors.New("an Ethernet interface and at least one peer are needed")
+	}
+	if slices.ContainsFunc(peers, func(p Peer) bool { return p.VLAN != 0 }) && stripsTags(iface.Name) {
+		return nil, fmt.Errorf("the interface removes VLAN tags before XDP sees them; run ethtool -K %s rxvlan off", iface.Name)
 	}
 	// The program comes first: attaching it may change the number of queues.
 	prog, err := attach(iface, peers)

@@ -32,6 +32,7 @@ func attach(iface *net.Interface, peers []Peer) (*program, error) {
 	for _, peer := range peers {
 		for _, destination := range destinations {
 			key := redirectAddress{Destination: destination, Source: peer.MAC}
+			binary.BigEndian.PutUint16(key.Vlan[:], peer.VLAN)
 			binary.BigEndian.PutUint16(key.Subaddress[:], peer.Subaddress)
 			if err := p.Peers.Put(&key, uint8(1)); err != nil {
 				return nil, errors.Join(refusal("give a peer to the XDP program", err), p.close())

@@ -10,11 +10,13 @@
 #include <bpf/bpf_helpers.h>
 
 #define ETH_P_TDMOE 0xd00d
+#define TAG_SIZE 4
 
 /* What names a span, in wire order. */
 struct address {
 	__u8 destination[ETH_ALEN];
 	__u8 source[ETH_ALEN];
+	__u8 vlan[2]; /* zero without a tag */
 	__u8 subaddress[2];
 };
 
@@ -36,9 +38,22 @@ int spangate_tdmoe(struct xdp_md *ctx)
 {
 	struct ethhdr *eth = (void *)(long)ctx->data;
 	__u8 *payload = (__u8 *)(eth + 1);
-	struct address key;
+	__u8 *end = (__u8 *)(long)ctx->data_end;
+	struct address key = {};
+	__be16 type;
 
-	if (payload + sizeof key.subaddress > (__u8 *)(long)ctx->data_end || eth->h_proto != bpf_htons(ETH_P_TDMOE))
+	if (payload > end)
+		return XDP_PASS;
+	type = eth->h_proto;
+	if (type == bpf_htons(ETH_P_8021Q)) {
+		if (payload + TAG_SIZE > end)
+			return XDP_PASS;
+		key.vlan[0] = payload[0] & 0x0f;
+		key.vlan[1] = payload[1];
+		__builtin_memcpy(&type, payload + 2, sizeof type);
+		payload += TAG_SIZE;
+	}
+	if (payload + sizeof key.subaddress > end || type != bpf_htons(ETH_P_TDMOE))
 		return XDP_PASS;
 	__builtin_memcpy(key.destination, eth->h_dest, ETH_ALEN);
 	__builtin_memcpy(key.source, eth->h_source, ETH_ALEN);

@@ -17,6 +17,7 @@ type redirectAddress struct {
 	_           structs.HostLayout
 	Destination [6]uint8
 	Source      [6]uint8
+	Vlan        [2]uint8
 	Subaddress  [2]uint8
 }
 

@@ -1,8 +1,9 @@
 // Package tdmoe drives E1 and T1 spans that are carried over Ethernet in the
-// format of DAHDI's dynamic spans. This end supplies the clock.
+// formats of DAHDI's dynamic spans: eth, and ethmf with up to four spans in a frame.
 package tdmoe
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/spangate/spangate/driver"
@@ -22,27 +23,44 @@ type port interface {
 
 // Device is all the spans of one network interface. It implements [driver.Device].
 type Device struct {
-	port      port
-	spans     []*span
-	byAddress map[address]*span
-	clock     tdm.Clock
-	due       int           // frames that each span sends in this turn
-	again     time.Duration // when the last Poll was, if it left work undone
-	queued    []*span       // the owner of each frame that the port took in this turn
+	port    port
+	spans   []*span
+	trunks  []*trunk
+	byRoute map[route]*trunk
+	clock   tdm.Clock
+	due     int           // the most frames that a trunk sends in this turn
+	again   time.Duration // when the last Poll was, if it left work undone
+	queued  []*trunk      // the owner of each frame that the port took in this turn
 }
 
+// newDevice takes spans that have passed [Config.check].
 func newDevice(p port, local [6]byte, spans []SpanConfig) *Device {
 	d := &Device{
-		port:      p,
-		byAddress: make(map[address]*span),
-		again:     driver.Never,
-		queued:    make([]*span, 0, len(spans)*tdm.MaxBatch),
+		port:    p,
+		byRoute: make(map[route]*trunk),
+		again:   driver.Never,
+		queued:  make([]*trunk, 0, len(spans)*tdm.MaxBatch),
 	}
 	for _, cfg := range spans {
-		s := newSpan(cfg, local)
-		d.spans = append(d.spans, s)
-		d.byAddress[newAddress(local, cfg.Peer, cfg.Subaddress)] = s
-		d.byAddress[newAddress(broadcast, cfg.Peer, cfg.Subaddress)] = s
+		d.spans = append(d.spans, newSpan(cfg))
+	}
+	for i, cfg := range spans {
+		members := []*span{d.spans[i]}
+		if cfg.Multi {
+			if cfg.Subaddress != 0 {
+				continue
+			}
+			members = nil
+			for _, member := range group(spans, cfg) {
+				members = append(members, d.spans[member])
+			}
+		}
+		t := newTrunk(members, cfg, local)
+		d.trunks = append(d.trunks, t)
+		for _, peer := range cfg.peers() {
+			d.byRoute[route{newAddress(local, peer.MAC, peer.Subaddress), peer.VLAN}] = t
+			d.byRoute[route{newAddress(broadcast, peer.MAC, peer.Subaddress), peer.VLAN}] = t
+		}
 	}
 	return d
 }
@@ -55,11 +73,11 @@ func (d *Device) Span(i int) driver.Span { return d.spans[i] }
 // Poll implements [driver.Device]. It makes no system call.
 func (d *Device) Poll(now time.Duration) {
 	more := d.read(now)
-	var skipped int
-	d.due, skipped = d.clock.Due(now)
-	for _, s := range d.spans {
-		s.status.UnsentFrames += uint64(skipped)
-		more = s.begin(now, d.due) || more
+	due, skipped := d.clock.Due(now)
+	d.due = 0
+	for _, t := range d.trunks {
+		more = t.begin(now, due, skipped) || more
+		d.due = max(d.due, t.due)
 	}
 	if d.again = driver.Never; more {
 		d.again = now
@@ -73,14 +91,14 @@ func (d *Device) read(now time.Duration) (more bool) {
 		if frame == nil {
 			return false
 		}
-		if len(frame) < len(address{}) {
+		payload, vlan, ok := Payload(frame)
+		if !ok || len(payload) < subaddressSize {
 			continue
 		}
+		from := route{newAddress([6]byte(frame), [6]byte(frame[6:]), binary.BigEndian.Uint16(payload)), vlan}
 		// A frame of no span is someone else's; the kernel has it too.
-		if s := d.byAddress[address(frame)]; s != nil {
-			if s.receive(now, frame[ethernetHeader:]); s.jitter.crowded() {
-				break
-			}
+		if t := d.byRoute[from]; t != nil && t.receive(now, payload) {
+			break
 		}
 	}
 	return true
@@ -93,11 +111,13 @@ func (d *Device) Flush(time.Duration) {
 	}
 	d.queued = d.queued[:0]
 	for i := range d.due {
-		for _, s := range d.spans {
-			if d.port.Send(s.frame(i)) {
-				d.queued = append(d.queued, s)
-			} else {
-				s.status.UnsentFrames++
+		for _, t := range d.trunks {
+			switch {
+			case i >= t.due:
+			case d.port.Send(t.frame(i)):
+				d.queued = append(d.queued, t)
+			default:
+				t.count(false)
 			}
 		}
 	}
@@ -105,12 +125,8 @@ func (d *Device) Flush(time.Duration) {
 	// The port does not say which frames it dropped. The cause is nearly always
 	// a lost carrier or a full queue, so they are the last.
 	sent := len(d.queued) - d.port.Flush()
-	for i, s := range d.queued {
-		if i < sent {
-			s.status.TxFrames++
-		} else {
-			s.status.UnsentFrames++
-		}
+	for i, t := range d.queued {
+		t.count(i < sent)
 	}
 }
 

@@ -26,6 +26,7 @@ const (
 	multiSpans      = 4
 	multiSignalling = 16
 	multiSamples    = 32 * tdm.Samples
+	multiSpanSize   = headerSize + multiSignalling + multiSamples
 )
 
 var (

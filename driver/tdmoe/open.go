@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +34,14 @@ type SpanConfig struct {
 	Line       driver.Line
 	Peer       [6]byte // the far end's MAC address
 	Subaddress uint16
+	// Multi puts the span in the ethmf frames that its peer and VLAN share. Subaddress
+	// is then its place in them: from 0, at most 3, and with none left out.
+	Multi bool
+	// VLAN and Priority make an IEEE 802.1Q tag, unless both are 0.
+	VLAN     uint16
+	Priority uint8
+	// FollowClock sends at the far end's pace instead of our own.
+	FollowClock bool
 	// Jitter is how long a missing frame is waited for; 0 means 4 ms.
 	Jitter time.Duration
 	// RedAfter is the silence that raises the red alarm; 0 means 1 s.
@@ -75,28 +84,71 @@ func (cfg Config) check() error {
 	if len(cfg.Spans) == 0 {
 		return errors.New("no span is configured")
 	}
-	seen := make(map[bpf.Peer]bool)
+	type place struct {
+		bpf.Peer
+		multi bool
+	}
+	seen := make(map[place]bool)
 	for _, s := range cfg.Spans {
-		var problem string
-		switch {
-		case s.Peer == [6]byte{} || s.Peer[0]&1 != 0:
-			problem = "no frame can come from that address; give the MAC address of the far end's interface"
-		case isMulti(s.Subaddress):
-			problem = "32769 to 32772 mark the multi-span format; choose another subaddress"
-		case s.Jitter < 0 || s.RedAfter < 0:
-			problem = "jitter and red_after cannot be negative"
-		case seen[s.peer()]:
+		at := place{bpf.Peer{MAC: s.Peer, VLAN: s.VLAN, Subaddress: s.Subaddress}, s.Multi}
+		problem := s.problem(cfg.Spans)
+		if problem == "" && seen[at] {
 			problem = "two spans have this address; give each a subaddress of its own"
-		default:
-			seen[s.peer()] = true
-			continue
 		}
-		return fmt.Errorf("peer %v, subaddress %d: %s", net.HardwareAddr(s.Peer[:]), s.Subaddress, problem)
+		if seen[at] = true; problem != "" {
+			return fmt.Errorf("peer %v, subaddress %d: %s", net.HardwareAddr(s.Peer[:]), s.Subaddress, problem)
+		}
 	}
 	return nil
 }
 
-func (s SpanConfig) peer() bpf.Peer { return bpf.Peer{MAC: s.Peer, Subaddress: s.Subaddress} }
+func (s SpanConfig) problem(all []SpanConfig) string {
+	switch {
+	case s.Peer == [6]byte{} || s.Peer[0]&1 != 0:
+		return "no frame can come from that address; give the MAC address of the far end's interface"
+	case isMulti(s.Subaddress):
+		return "32769 to 32772 mark the multi-span format; choose another subaddress"
+	case s.Jitter < 0 || s.RedAfter < 0:
+		return "jitter and red_after cannot be negative"
+	case s.VLAN > maxVLAN || s.Priority > maxPriority:
+		return "a VLAN is at most 4094, and a priority at most 7"
+	case !s.Multi:
+		return ""
+	}
+	members := group(all, s)
+	if int(s.Subaddress) >= len(members) {
+		return "the ethmf spans of a peer have the subaddresses from 0 to at most 3, with none left out"
+	}
+	if first := all[members[0]]; first.FollowClock != s.FollowClock || first.Priority != s.Priority {
+		return "the ethmf spans of a peer share their frames; give them the same clock and priority"
+	}
+	return ""
+}
+
+// group returns the indexes of the ethmf spans that share frames with s, by place, up to the first that is missing.
+func group(all []SpanConfig, s SpanConfig) (members []int) {
+	for place := range uint16(multiSpans) {
+		i := slices.IndexFunc(all, func(other SpanConfig) bool {
+			return other.Multi && other.Peer == s.Peer && other.VLAN == s.VLAN && other.Subaddress == place
+		})
+		if i < 0 {
+			break
+		}
+		members = append(members, i)
+	}
+	return members
+}
+
+// peers selects the frames to receive. The first span of an ethmf group takes them for all, however many spans they hold.
+func (s SpanConfig) peers() (peers []bpf.Peer) {
+	if !s.Multi {
+		return []bpf.Peer{{MAC: s.Peer, VLAN: s.VLAN, Subaddress: s.Subaddress}}
+	}
+	for n := uint16(1); n <= multiSpans && s.Subaddress == 0; n++ {
+		peers = append(peers, bpf.Peer{MAC: s.Peer, VLAN: s.VLAN, Subaddress: multiMark + n})
+	}
+	return peers
+}
 
 func findInterface(name string) (*net.Interface, error) {
 	all, err := net.Interfaces()
@@ -126,7 +178,7 @@ func openPort(iface *net.Interface, cfg Config) (p port, io, detail string, err 
 	if cfg.IO != Packet {
 		var peers []bpf.Peer
 		for _, s := range cfg.Spans {
-			peers = append(peers, s.peer())
+			peers = append(peers, s.peers()...)
 		}
 		xdp, err := bpf.Open(iface, peers)
 		if err == nil {
@@ -137,6 +189,6 @@ func openPort(iface *net.Interface, cfg Config) (p port, io, detail string, err 
 		}
 		detail = "AF_XDP was refused: " + err.Error()
 	}
-	p, err = openPacket(iface.Index, len(cfg.Spans))
+	p, err = openPacket(iface.Index, cfg.Spans)
 	return p, "af_packet", detail, err
 }

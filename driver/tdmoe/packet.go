@@ -1,6 +1,7 @@
 package tdmoe
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/bits"
@@ -13,8 +14,9 @@ import (
 )
 
 const (
-	// slotSize holds the kernel's header and an E1 frame. A longer frame is cut, and so found damaged.
-	slotSize  = 512
+	// A slot holds the kernel's header and an E1 frame, or a full ethmf one. A longer frame is cut, and so found damaged.
+	plainSlot, multiSlot = 512, 2048
+
 	blockSize = 64 << 10 // a multiple of every page size
 	// slotHeader is where the kernel puts the link address of a received frame,
 	// and where it looks for a frame to send.
@@ -30,36 +32,37 @@ type packetPort struct {
 	fd      int
 	memory  []byte
 	rx, tx  packetRing
-	lent    *packetSlot // holds the frame that Receive last returned
-	newest  *packetSlot // the last that Send filled, until the kernel has taken it
-	stalled bool        // the last Flush could not pass its frames on
+	lent    packetSlot // holds the frame that Receive last returned
+	newest  packetSlot // the last that Send filled, until the kernel has taken it
+	stalled bool       // the last Flush could not pass its frames on
 }
 
 type packetRing struct {
-	slots []packetSlot
-	head  int
+	slots []byte
+	size  int // of a slot
+	head  int // an offset
 }
 
-func (r *packetRing) current() *packetSlot { return &r.slots[r.head] }
+func (r *packetRing) current() packetSlot { return r.slots[r.head:][:r.size] }
 
 func (r *packetRing) advance() {
-	if r.head++; r.head == len(r.slots) {
+	if r.head += r.size; r.head == len(r.slots) {
 		r.head = 0
 	}
 }
 
-type packetSlot [slotSize]byte
+type packetSlot []byte
 
-func (s *packetSlot) header() *unix.Tpacket2Hdr { return (*unix.Tpacket2Hdr)(unsafe.Pointer(s)) }
+func (s packetSlot) header() *unix.Tpacket2Hdr { return (*unix.Tpacket2Hdr)(unsafe.Pointer(&s[0])) }
 
 // status says whether the kernel or we own the slot.
-func (s *packetSlot) status() *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(s)) }
+func (s packetSlot) status() *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&s[0])) }
 
-func (s *packetSlot) link() *unix.RawSockaddrLinklayer {
+func (s packetSlot) link() *unix.RawSockaddrLinklayer {
 	return (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&s[slotHeader]))
 }
 
-func openPacket(ifindex, spans int) (port, error) {
+func openPacket(ifindex int, spans []SpanConfig) (port, error) {
 	// Protocol 0 receives nothing until the rings exist and the socket is bound.
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if errors.Is(err, unix.EPERM) {
@@ -75,29 +78,47 @@ func openPacket(ifindex, spans int) (port, error) {
 	return p, nil
 }
 
-func (p *packetPort) setUp(ifindex, spans int) (err error) {
-	rx, tx := ringRequest(max(spans*rxSlotsPerSpan, minRxSlots)), ringRequest(spans*txSlotsPerSpan)
+func (p *packetPort) setUp(ifindex int, spans []SpanConfig) (err error) {
+	size, protocol := plainSlot, uint16(EtherType)
+	for _, s := range spans {
+		if s.Multi {
+			size = multiSlot
+		}
+		if s.VLAN != 0 {
+			protocol = unix.ETH_P_ALL // only such a socket is told of the tags that the kernel removes
+		}
+	}
+	rx, tx := ringRequest(max(len(spans)*rxSlotsPerSpan, minRxSlots), size), ringRequest(len(spans)*txSlotsPerSpan, size)
 	if err := errors.Join(
 		unix.SetsockoptInt(p.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(p.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, rx),
 		unix.SetsockoptTpacketReq(p.fd, unix.SOL_PACKET, unix.PACKET_TX_RING, tx),
+		unix.SetsockoptSockFprog(p.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(onlyTDMoE)), Filter: &onlyTDMoE[0]}),
 	); err != nil {
 		return err
 	}
 	count := int(rx.Frame_nr + tx.Frame_nr)
-	if p.memory, err = unix.Mmap(p.fd, 0, count*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	if p.memory, err = unix.Mmap(p.fd, 0, count*size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return err
 	}
-	slots := unsafe.Slice((*packetSlot)(p.memory), count)
-	p.rx.slots, p.tx.slots = slots[:rx.Frame_nr], slots[rx.Frame_nr:]
+	split := int(rx.Frame_nr) * size
+	p.rx, p.tx = packetRing{slots: p.memory[:split], size: size}, packetRing{slots: p.memory[split:], size: size}
 	// The protocol is in network byte order, and our processors are little-endian.
-	return unix.Bind(p.fd, &unix.SockaddrLinklayer{Protocol: bits.ReverseBytes16(EtherType), Ifindex: ifindex})
+	return unix.Bind(p.fd, &unix.SockaddrLinklayer{Protocol: bits.ReverseBytes16(protocol), Ifindex: ifindex})
 }
 
-func ringRequest(slots int) *unix.TpacketReq {
-	const perBlock = blockSize / slotSize
+// onlyTDMoE keeps other traffic out of the ring. It sees a frame once its tag is removed.
+var onlyTDMoE = [...]unix.SockFilter{
+	{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_ABS, K: tagAt},
+	{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: EtherType, Jf: 1},
+	{Code: unix.BPF_RET | unix.BPF_K, K: multiSlot},
+	{Code: unix.BPF_RET | unix.BPF_K, K: 0},
+}
+
+func ringRequest(slots, size int) *unix.TpacketReq {
+	perBlock := blockSize / size
 	blocks := uint32((slots + perBlock - 1) / perBlock)
-	return &unix.TpacketReq{Block_size: blockSize, Block_nr: blocks, Frame_size: slotSize, Frame_nr: blocks * perBlock}
+	return &unix.TpacketReq{Block_size: blockSize, Block_nr: blocks, Frame_size: uint32(size), Frame_nr: blocks * uint32(perBlock)}
 }
 
 func (p *packetPort) Receive() []byte {
@@ -114,7 +135,15 @@ func (p *packetPort) Receive() []byte {
 	if s.link().Pkttype == unix.PACKET_OTHERHOST {
 		return s[:0] // a frame of another VLAN looks like ours, since its tag is gone
 	}
-	return s[s.header().Mac:][:s.header().Snaplen]
+	h := s.header()
+	if h.Status&unix.TP_STATUS_VLAN_VALID == 0 {
+		return s[h.Mac:][:h.Snaplen]
+	}
+	// The tag is put back, in the padding that the kernel leaves before the frame.
+	frame := s[h.Mac-tagSize:][:h.Snaplen+tagSize]
+	copy(frame, frame[tagSize:][:tagAt])
+	binary.BigEndian.PutUint32(frame[tagAt:], uint32(h.Vlan_tpid)<<16|uint32(h.Vlan_tci))
+	return frame
 }
 
 func (p *packetPort) Send(frame []byte) bool {

@@ -20,17 +20,17 @@ type span struct {
 	size     int // of a frame's samples
 	redAfter time.Duration
 	counter  uint16
-	out      []byte // the Ethernet frame being sent
+	header   header // these two lie in the Ethernet frame being sent
+	samples  []byte
 	jitter   jitterBuffer
 }
 
-func newSpan(cfg SpanConfig, local [6]byte) *span {
+func newSpan(cfg SpanConfig) *span {
 	s := &span{
 		Batch:    tdm.NewBatch(cfg.Line),
 		status:   driver.Status{Alarms: driver.Red},
 		size:     cfg.Line.Timeslots() * tdm.Samples,
 		redAfter: cmp.Or(cfg.RedAfter, defaultRedAfter),
-		out:      idleFrame(newAddress(cfg.Peer, local, cfg.Subaddress), cfg.Line.Timeslots()),
 	}
 	s.jitter.wait, s.jitter.status = cmp.Or(cfg.Jitter, defaultJitter), &s.status
 	return s
@@ -40,21 +40,17 @@ func (s *span) Status() *driver.Status { return &s.status }
 
 func (s *span) red() bool { return s.status.Alarms&driver.Red != 0 }
 
-// receive takes the payload of an Ethernet frame that has this span's address.
-func (s *span) receive(now time.Duration, payload []byte) {
-	var room [multiSpans]Frame
-	frames, rest, err := Parse(room[:0], payload)
-	if err != nil || len(rest) != 0 || len(frames[0].Samples) != s.size {
-		s.status.DamagedFrames++
-		return
-	}
+// receive takes a sound frame, and reports whether it was in time.
+func (s *span) receive(now time.Duration, f *Frame) bool {
 	s.status.RxFrames++
-	if f := &frames[0]; s.jitter.put(now, f.Counter, f.Samples) {
-		s.status.Alarms = 0
-		if f.Yellow {
-			s.status.Alarms = driver.Yellow
-		}
+	if !s.jitter.put(now, f.Counter, f.Samples) {
+		return false
 	}
+	s.status.Alarms = 0
+	if f.Yellow {
+		s.status.Alarms = driver.Yellow
+	}
+	return true
 }
 
 // begin gives the channels what can be played, and room for due frames to send.
@@ -80,10 +76,9 @@ func (s *span) begin(now time.Duration, due int) (more bool) {
 	return s.jitter.ready(now, 1) > 0
 }
 
-// frame returns the turn's i-th Ethernet frame to send, valid until the next call.
-func (s *span) frame(i int) []byte {
-	header(s.out[len(address{}):]).stamp(s.counter, s.red())
+// fill writes the span's part of the turn's i-th Ethernet frame to send.
+func (s *span) fill(i int) {
+	s.header.stamp(s.counter, s.red())
 	s.counter++
-	s.Get(i, s.out[len(s.out)-s.size:])
-	return s.out
+	s.Get(i, s.samples)
 }
