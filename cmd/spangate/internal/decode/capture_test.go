@@ -42,6 +42,13 @@ func pcap(t testing.TB, link layers.LinkType, packets ...[]byte) []byte {
 	return file.Bytes()
 }
 
+// The numbers of pcapng, and the reader's limits.
+const (
+	blockSection, blockInterface, blockOldPacket, blockSimple, blockPacket = 0x0a0d0d0a, 1, 2, 3, 6
+	optionResolution, optionFilter                                         = 9, 11
+	maxBlock, maxInterfaces                                                = 1 << 20, 1024
+)
+
 // ng writes pcapng blocks, sound or not.
 type ng struct{ binary.AppendByteOrder }
 
@@ -179,10 +186,11 @@ func TestSpansAreLimited(t *testing.T) {
 
 func TestTroubleIsNoted(t *testing.T) {
 	packets := t1Packets(t)
-	var twice, bothWays, withFCS [][]byte
+	var twice, bothWays, twoVLANs, withFCS [][]byte
 	for _, p := range packets {
 		twice = append(twice, p, p)
 		bothWays = append(bothWays, p, slices.Concat(p[6:12], p[:6], p[12:]))
+		twoVLANs = append(twoVLANs, p, slices.Concat(p[:12], []byte{0x81, 0, 0xa0, 7}, p[12:]))
 		withFCS = append(withFCS, slices.Concat(p, []byte{1, 2, 3, 4}))
 	}
 	damaged := slices.Clone(packets)
@@ -194,12 +202,13 @@ func TestTroubleIsNoted(t *testing.T) {
 		notes   []string
 	}{
 		"both directions": {pcap(t, ethernet, bothWays...), "474 good, 0 bad", nil},
+		"two VLANs":       {pcap(t, ethernet, twoVLANs...), "474 good, 0 bad", nil},
 		"Ethernet FCS":    {pcap(t, ethernet, withFCS...), "237 good, 0 bad", nil},
 		"twice":           {pcap(t, ethernet, twice...), "237 good, 0 bad", []string{"read once: 1200, the first in packet 2"}},
 		"damaged": {pcap(t, ethernet, damaged...), "235 good", []string{
 			"snapshot length: 1, the first in packet 24", "out of order: 1, the first in packet 25",
 		}},
-		"no TDMoE":     {pcap(t, ethernet, make([]byte, 60), nil), "0 good, 0 bad", []string{"no TDMoE (untagged, ethertype 0xd00d) in its 2 packets"}},
+		"no TDMoE":     {pcap(t, ethernet, make([]byte, 60), nil), "0 good, 0 bad", []string{"no TDMoE (ethertype 0xd00d) in its 2 packets"}},
 		"not Ethernet": {pcap(t, layers.LinkTypeRaw, packets...), "0 good, 0 bad", []string{"no TDMoE", "1200 packets were not captured as Ethernet"}},
 	} {
 		t.Run(name, func(t *testing.T) {

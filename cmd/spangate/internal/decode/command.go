@@ -5,6 +5,7 @@ package decode
 import (
 	"bufio"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+	"github.com/spangate/spangate/driver/capture"
 	"github.com/spangate/spangate/hdlc"
 )
 
@@ -74,8 +76,10 @@ func run(cmd *cobra.Command, opts options, name string) error {
 	if opts.raw {
 		err = decodeRaw(in, rate, out)
 	} else {
-		var packets *capture
-		if packets, err = openCapture(in); err != nil {
+		var packets *capture.Reader
+		if packets, err = capture.Open(in); errors.Is(err, capture.ErrFormat) {
+			return fmt.Errorf("%s: %w; if it is a recording of one timeslot's bytes, add --raw", name, err)
+		} else if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		notes, err = decodeCapture(packets, rate, out)

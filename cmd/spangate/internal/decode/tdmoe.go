@@ -1,7 +1,6 @@
 package decode
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -9,13 +8,13 @@ import (
 
 	"github.com/google/gopacket/layers"
 
+	"github.com/spangate/spangate/driver/capture"
 	"github.com/spangate/spangate/driver/tdmoe"
 	"github.com/spangate/spangate/hdlc"
 )
 
 const (
-	ethernetHeader = 14
-	samples        = 8 // octets of a timeslot in a TDMoE frame
+	samples = 8 // octets of a timeslot in a TDMoE frame
 	// maxTimeslots bounds memory. It is both directions of four STM-1s.
 	maxTimeslots = 16384
 )
@@ -23,6 +22,7 @@ const (
 // spanKey names one direction of a span.
 type spanKey struct {
 	src, dst   [6]byte
+	vlan       uint16
 	subaddress uint16
 	multi      bool
 	timeslots  int
@@ -42,16 +42,16 @@ type spanSet struct {
 	timeslots int
 	frames    []tdmoe.Frame
 
-	tdmoe, otherLinks                int64 // packets
+	packets, tdmoe, otherLinks       int64 // packets
 	damaged, repeated, gaps, refused incidents
 }
 
 // incidents counts one kind of trouble, and remembers where to start looking.
 type incidents struct{ count, first int64 }
 
-func (i *incidents) add(p *packet) {
+func (i *incidents) add(p *capture.Packet) {
 	if i.count++; i.count == 1 {
-		i.first = p.number
+		i.first = p.Number
 	}
 }
 
@@ -60,11 +60,11 @@ func (i incidents) String() string {
 }
 
 // decodeCapture reports the frames in a capture. The notes say what else its reader should know.
-func decodeCapture(c *capture, rate hdlc.Rate, out *report) (notes []string, err error) {
+func decodeCapture(c *capture.Reader, rate hdlc.Rate, out *report) (notes []string, err error) {
 	set := &spanSet{rate: rate, out: out, spans: make(map[spanKey]*span)}
 	for err == nil {
-		var p packet
-		if p, err = c.next(); err == nil {
+		var p capture.Packet
+		if p, err = c.Next(); err == nil {
 			err = set.packet(&p)
 		}
 	}
@@ -75,34 +75,36 @@ func decodeCapture(c *capture, rate hdlc.Rate, out *report) (notes []string, err
 		err = errors.Join(err, fmt.Errorf("its spans have more than %d timeslots, so TDMoE frames were left out: %v; "+
 			"filter the capture by MAC address", maxTimeslots, set.refused))
 	}
-	return set.notes(c.count), err
+	return set.notes(), err
 }
 
-func (s *spanSet) packet(p *packet) error {
-	if p.link != layers.LinkTypeEthernet {
+func (s *spanSet) packet(p *capture.Packet) error {
+	s.packets++
+	if p.Link != layers.LinkTypeEthernet {
 		s.otherLinks++
 		return nil
 	}
-	if len(p.data) < ethernetHeader || binary.BigEndian.Uint16(p.data[12:]) != tdmoe.EtherType {
+	payload, vlan, ok := tdmoe.Payload(p.Data)
+	if !ok {
 		return nil
 	}
 	s.tdmoe++
 	var err error
 	// What follows the frames is padding, or an Ethernet FCS that the card kept.
-	if s.frames, _, err = tdmoe.Parse(s.frames[:0], p.data[ethernetHeader:]); err != nil {
+	if s.frames, _, err = tdmoe.Parse(s.frames[:0], payload); err != nil {
 		s.damaged.add(p)
 	}
 	for _, f := range s.frames {
-		if err := s.frame(p, f); err != nil {
+		if err := s.frame(p, vlan, f); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *spanSet) frame(p *packet, f tdmoe.Frame) (err error) {
+func (s *spanSet) frame(p *capture.Packet, vlan uint16, f tdmoe.Frame) (err error) {
 	key := spanKey{
-		dst: [6]byte(p.data), src: [6]byte(p.data[6:]),
+		dst: [6]byte(p.Data), src: [6]byte(p.Data[6:]), vlan: vlan,
 		subaddress: f.Subaddress, multi: f.Multi, timeslots: len(f.Samples) / samples,
 	}
 	sp := s.spans[key]
@@ -124,7 +126,7 @@ func (s *spanSet) frame(p *packet, f tdmoe.Frame) (err error) {
 	}
 	sp.counter = f.Counter
 
-	at := place{span: sp, packet: p.number, time: p.time}
+	at := place{span: sp, packet: p.Number, time: p.Time}
 	for i, d := range sp.decoders {
 		at.timeslot = i + 1
 		s.out.scan(d, f.Samples[i*samples:][:samples], &at)
@@ -142,6 +144,10 @@ func newSpan(key spanKey, rate hdlc.Rate) (sp *span, err error) {
 		json:     fmt.Sprintf(`"src":"%v","dst":"%v","format":"%s","span":%d`, src, dst, format, key.subaddress),
 		decoders: make([]*hdlc.Decoder, key.timeslots),
 	}
+	if key.vlan != 0 {
+		sp.text += fmt.Sprintf(" vlan %d", key.vlan)
+		sp.json += fmt.Sprintf(`,"vlan":%d`, key.vlan)
+	}
 	for i := range sp.decoders {
 		if sp.decoders[i], err = newDecoder(rate); err != nil {
 			return nil, err
@@ -150,9 +156,9 @@ func newSpan(key spanKey, rate hdlc.Rate) (sp *span, err error) {
 	return sp, nil
 }
 
-func (s *spanSet) notes(packets int64) (notes []string) {
+func (s *spanSet) notes() (notes []string) {
 	if s.tdmoe == 0 {
-		notes = append(notes, fmt.Sprintf("no TDMoE (untagged, ethertype %#x) in its %d packets", tdmoe.EtherType, packets))
+		notes = append(notes, fmt.Sprintf("no TDMoE (ethertype %#x) in its %d packets", tdmoe.EtherType, s.packets))
 	}
 	if s.otherLinks > 0 {
 		notes = append(notes, fmt.Sprintf("%d packets were not captured as Ethernet, and were skipped", s.otherLinks))

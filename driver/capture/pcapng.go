@@ -1,4 +1,4 @@
-package decode
+package capture
 
 import (
 	"encoding/binary"

@@ -1,4 +1,5 @@
-package decode
+// Package capture reads pcap and pcapng files as a stream, and believes none of their lengths.
+package capture
 
 import (
 	"bufio"
@@ -15,41 +16,47 @@ const (
 	// maxPacket is libpcap's limit. A header that claims more is not believed.
 	maxPacket = 256 << 10
 
+	readSize = 128 << 10
+
 	pcapFileHeader   = 24
 	pcapPacketHeader = 16
 )
 
-var errNotCapture = errors.New("not a pcap or pcapng capture; if it is a recording of one timeslot's bytes, add --raw")
+// ErrFormat is what [Open] returns for a file of some other kind.
+var ErrFormat = errors.New("not a pcap or pcapng capture")
 
-// packet is valid until the next one is read.
-type packet struct {
-	number int64 // from 1, as Wireshark counts
-	time   time.Time
-	link   layers.LinkType
-	data   []byte
+// Packet is valid until the next one is read.
+type Packet struct {
+	Number    int64 // from 1, as Wireshark counts
+	Time      time.Time
+	Interface int // in a pcapng section, from 0
+	Link      layers.LinkType
+	Data      []byte
+	Cut       bool // by the snapshot length
 }
 
-// capture streams the packets of a file in either format.
-type capture struct {
-	read   func() (packet, error)
+// Reader streams the packets of a file in either format.
+type Reader struct {
+	read   func() (Packet, error)
 	offset int64 // of the record being read
 	count  int64
 }
 
-func openCapture(in io.Reader) (*capture, error) {
+// Open reads the file's header.
+func Open(in io.Reader) (*Reader, error) {
 	buffered := bufio.NewReaderSize(in, readSize)
 	magic, err := buffered.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	c := new(capture)
+	c := new(Reader)
 	switch string(magic) {
 	case "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1":
 		err = c.openPcap(buffered)
 	case "\x0a\x0d\x0d\x0a":
 		err = c.openPcapng(buffered)
 	default:
-		return nil, errNotCapture
+		return nil, ErrFormat
 	}
 	if err != nil {
 		return nil, damage("the file header", err)
@@ -57,14 +64,14 @@ func openCapture(in io.Reader) (*capture, error) {
 	return c, nil
 }
 
-func (c *capture) openPcap(in io.Reader) error {
+func (c *Reader) openPcap(in io.Reader) error {
 	r, err := pcapgo.NewReader(in)
 	if err != nil {
 		return err
 	}
 	r.SetSnaplen(maxPacket) // pcapgo allocates this much, and refuses longer packets
 	c.offset = pcapFileHeader
-	c.read = func() (packet, error) {
+	c.read = func() (Packet, error) {
 		data, info, err := r.ZeroCopyReadPacketData()
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF // the file ends just after a packet's header
@@ -72,35 +79,35 @@ func (c *capture) openPcap(in io.Reader) error {
 		if err == nil {
 			c.offset += pcapPacketHeader + int64(len(data))
 		}
-		return packet{time: info.Timestamp, link: r.LinkType(), data: data}, err
+		return Packet{Time: info.Timestamp, Link: r.LinkType(), Data: data, Cut: info.Length > len(data)}, err
 	}
 	return nil
 }
 
-func (c *capture) openPcapng(in io.Reader) error {
+func (c *Reader) openPcapng(in io.Reader) error {
 	blocks := &blockFilter{in: in}
 	r, err := pcapgo.NewNgReader(blocks, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	if err != nil {
 		return err
 	}
-	c.read = func() (packet, error) {
+	c.read = func() (Packet, error) {
 		data, info, err := r.ZeroCopyReadPacketData()
 		if c.offset = blocks.start; err != nil {
-			return packet{}, err
+			return Packet{}, err
 		}
 		link, _ := info.AncillaryData[0].(layers.LinkType)
-		return packet{time: info.Timestamp, link: link, data: data}, nil
+		return Packet{Time: info.Timestamp, Interface: info.InterfaceIndex, Link: link, Data: data, Cut: info.Length > len(data)}, nil
 	}
 	return nil
 }
 
-// next returns the next packet, or io.EOF at a clean end.
-func (c *capture) next() (packet, error) {
+// Next returns the next packet, or io.EOF at a clean end.
+func (c *Reader) Next() (Packet, error) {
 	p, err := c.read()
 	switch {
 	case err == nil:
 		c.count++
-		p.number = c.count
+		p.Number = c.count
 	case !errors.Is(err, io.EOF):
 		err = damage(fmt.Sprintf("the record at byte %d, after %d whole packets", c.offset, c.count), err)
 	}
