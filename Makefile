@@ -28,6 +28,7 @@ test: build peers
 test-lab: build peers
 	bench/lab/vm setup
 	go test -count=1 -tags lab -timeout 30m -v ./bench/lab/...
+	go test -count=1 -tags lab -timeout 30m -v -run Linux ./bench/e2e
 
 FUZZTIME ?= 20s
 fuzz: go
@@ -44,12 +45,13 @@ $(LINTER): | go
 bench: build peers
 	go run ./bench/hdlcspeed -baseline $(BUILD)/peers/hdlc_baseline -gateway $(GATEWAY)
 	go run ./bench/capacity -gateway $(GATEWAY)
+	go run ./bench/sctpspeed -peer $(BUILD)/peers/sctp_peer
 
 peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers
 
 deps:
-	@bench/install packages gcc libc6-dev bzip2 iproute2 nftables tshark \
+	@bench/install packages gcc libc6-dev bzip2 ethtool iproute2 nftables tshark \
 		libpri-dev libss7-dev libusrsctp-dev libosmocore-dev libspandsp-dev dahdi-source
 
 go:

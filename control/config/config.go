@@ -98,6 +98,7 @@ func (c *Config) read(root *node, found *problems) {
 	checkSpans(spans, c.Resolve)
 	links := linkTable.readAll(root, found, func(name string) Link { return Link{Name: name} })
 	checkLinks(links, spans)
+	checkForcedHDLC(links, spans)
 	endpoints := endpointTable.readAll(root, found, func(name string) Endpoint { return Endpoint{Name: name} })
 	checkEndpoints(endpoints)
 	asps := aspTable.readAll(root, found, func(name string) ASP { return ASP{Name: name} })

@@ -2,9 +2,8 @@ package config
 
 import (
 	"fmt"
-	"math"
-	"net"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 )
@@ -20,34 +19,34 @@ func forDriver(drivers ...Driver) scope[Span] {
 var (
 	socketSpan = forDriver(DriverSocket)
 	simSpan    = forDriver(DriverSim)
-	tdmoeSpan  = forDriver(DriverTDMoE)
+	replaySpan = forDriver(DriverReplay)
+
+	clock = choice([]Clock{ClockLine, ClockInternal})
 )
 
 var spanTable = table[Span]{
-	name: "span", most: maxSpans, later: []string{"number", "framing", "coding", "clock"},
-	keys: []key[Span]{
-		declare("driver", choice([]Driver{DriverSocket, DriverSim, DriverTDMoE}, "dahdi", "replay"),
+	name: "span", most: maxSpans,
+	keys: slices.Concat([]key[Span]{
+		declare("driver", choice([]Driver{DriverDAHDI, DriverTDMoE, DriverSocket, DriverSim, DriverReplay}),
 			func(s *Span) *Driver { return &s.Driver }).required(),
 		declare("line", choice([]Line{LineE1, LineT1}), func(s *Span) *Line { return &s.Line }).
-			or(LineE1).only(forDriver(DriverSim, DriverTDMoE)),
+			or(LineE1).only(forDriver(DriverDAHDI, DriverTDMoE, DriverSim, DriverReplay)),
 
 		declare("path", filePath, func(s *Span) *string { return &s.Path }).required().only(socketSpan),
 
 		declare("path", filePath, func(s *Span) *string { return &s.Path }).only(simSpan),
 		declare("peer", reference("span"), func(s *Span) *string { return &s.Sim.Peer }).only(simSpan),
 		declare("bit_error_rate", probability, func(s *Span) *float64 { return &s.Sim.BitErrorRate }).only(simSpan),
+	}, dahdiKeys, tdmoeSpanKeys, replayKeys),
+}
 
-		declare("interface", interfaceName, func(s *Span) *string { return &s.TDMoE.Interface }).required().only(tdmoeSpan),
-		declare("peer", unicastMAC, func(s *Span) *[6]byte { return &s.TDMoE.Peer }).required().only(tdmoeSpan),
-		declare("subaddress", integer[uint16](0, math.MaxUint16), func(s *Span) *uint16 { return &s.TDMoE.Subaddress }).
-			only(tdmoeSpan),
-		declare("io", choice([]IO{IOAuto, IOXDP, IOPacket}), func(s *Span) *IO { return &s.TDMoE.IO }).
-			or(IOAuto).only(tdmoeSpan),
-		declare("jitter", duration(time.Millisecond, 50*time.Millisecond), func(s *Span) *time.Duration { return &s.TDMoE.Jitter }).
-			or(4 * time.Millisecond).only(tdmoeSpan),
-		declare("red_after", timer, func(s *Span) *time.Duration { return &s.TDMoE.RedAfter }).
-			or(time.Second).only(tdmoeSpan),
-	},
+var replayKeys = []key[Span]{
+	declare("path", filePath, func(s *Span) *string { return &s.Path }).required().only(replaySpan),
+	declare("format", choice([]Format{FormatCapture, FormatRaw}), func(s *Span) *Format { return &s.Format }).
+		or(FormatCapture).only(replaySpan),
+	declare("stream", integer(1, 1024), func(s *Span) *int { return &s.Replay.Stream }).or(1).only(replaySpan),
+	declare("delay", duration(0, time.Hour), func(s *Span) *time.Duration { return &s.Replay.Delay }).only(replaySpan),
+	declare("repeat", boolean, func(s *Span) *bool { return &s.Replay.Repeat }).only(replaySpan),
 }
 
 var filePath = text("the path of a file, in quotes", func(s string) string {
@@ -62,33 +61,18 @@ var filePath = text("the path of a file, in quotes", func(s string) string {
 	return faultIf(!printable(s), "has a character that is not printable")
 })
 
-// interfaceName has the rules of Linux.
-var interfaceName = text(`the name of a network interface, of 1 to 15 bytes, such as "eth1"`, func(s string) string {
-	return faultIf(s == "" || s == "." || s == ".." || len(s) > 15 || strings.ContainsAny(s, "/: ") || !printable(s),
-		"cannot name an interface")
-})
-
-var unicastMAC = scalar(`the far end's MAC address, such as "02:00:00:00:00:02"`, []kind{kindString},
-	func(n *node) (mac [6]byte, fault string) {
-		parsed, err := net.ParseMAC(n.text)
-		if err != nil || len(parsed) != len(mac) {
-			return mac, "is not a MAC address"
-		}
-		mac = [6]byte(parsed)
-		return mac, faultIf(mac[0]&1 != 0 || mac == [6]byte{}, "is not a unicast address")
-	},
-	func(mac [6]byte) []byte { return jsonString(net.HardwareAddr(mac[:]).String()) })
-
 func checkSpans(spans *section[Span], resolve func(string) string) {
 	checkPaths(spans, resolve)
+	checkDAHDI(spans)
 	checkTDMoE(spans)
+	checkReplays(spans)
 	joinSims(spans)
 }
 
 func checkPaths(spans *section[Span], resolve func(string) string) {
 	users := map[string]*node{}
 	for _, e := range spans.entries {
-		if e.value.Path == "" {
+		if e.value.Path == "" || e.value.Driver == DriverReplay { // which only reads
 			continue
 		}
 		switch path := resolve(e.value.Path); {
@@ -103,33 +87,10 @@ func checkPaths(spans *section[Span], resolve func(string) string) {
 	}
 }
 
-func checkTDMoE(spans *section[Span]) {
-	type farEnd struct {
-		device     string
-		mac        [6]byte
-		subaddress uint16
-	}
-	users, first := map[farEnd]*node{}, map[string]*entry[Span]{}
+func checkReplays(spans *section[Span]) {
 	for _, e := range spans.entries {
-		t := e.value.TDMoE
-		if t.Interface == "" {
-			continue
-		}
-		switch far := (farEnd{t.Interface, t.Peer, t.Subaddress}); {
-		case !e.sound("peer", "subaddress"):
-		case users[far] != nil:
-			e.fail("subaddress", "%s has the same interface, peer and subaddress %d; give each span its own subaddress",
-				users[far].cited(), t.Subaddress)
-		default:
-			users[far] = e.node
-		}
-		switch other := first[t.Interface]; {
-		case !e.sound("io"):
-		case other == nil:
-			first[t.Interface] = e
-		case other.value.TDMoE.IO != t.IO:
-			e.fail("io", "%q differs from the %q of %s; give all spans of interface %s the same",
-				t.IO, other.value.TDMoE.IO, other.node.cited(), quote(t.Interface))
+		if e.value.Format == FormatRaw && e.value.Replay.Stream > 1 {
+			e.fail("stream", "a raw recording has one stream; remove this key")
 		}
 	}
 }

@@ -8,13 +8,37 @@ type Span struct {
 	Driver Driver
 	Line   Line // empty for a socket span
 
-	// Path is, as written, a socket span's socket, or the file in which a sim
-	// span meets its far end. See [Config.Resolve].
-	Path string
+	// Path is, as written, a socket span's socket, the file in which a sim span
+	// meets its far end, or the one that a replay span plays. See [Config.Resolve].
+	Path   string
+	Format Format // of a tdmoe or replay span
 
-	// TDMoE is set for that driver only, and Sim likewise.
-	TDMoE TDMoE
-	Sim   Sim
+	// Each of these is set for its driver only.
+	DAHDI  DAHDI
+	TDMoE  TDMoE
+	Sim    Sim
+	Replay Replay
+}
+
+// DAHDI holds the keys of a dahdi span.
+type DAHDI struct {
+	Number int
+	HDLC   HDLC
+	Buffer time.Duration // how far ahead a clear channel is written
+
+	// These are all zero if the span is to be used as it is configured.
+	Framing       Framing
+	Coding        Coding
+	Clock         Clock
+	ClockPriority int // 0 with the internal clock
+	LBO           *int
+}
+
+// Replay holds the keys of a replay span.
+type Replay struct {
+	Stream int
+	Delay  time.Duration
+	Repeat bool
 }
 
 // TDMoE holds the keys of a tdmoe span.
@@ -25,6 +49,10 @@ type TDMoE struct {
 	IO         IO
 	Jitter     time.Duration // how long a missing frame is waited for
 	RedAfter   time.Duration // the silence that raises the red alarm
+
+	VLAN         uint16 // 0 for none
+	VLANPriority int
+	Clock        Clock
 }
 
 // Sim holds the keys of a sim span.
@@ -41,6 +69,8 @@ const (
 	DriverSocket Driver = "socket"
 	DriverSim    Driver = "sim"
 	DriverTDMoE  Driver = "tdmoe"
+	DriverDAHDI  Driver = "dahdi"
+	DriverReplay Driver = "replay"
 )
 
 // Line is the kind of a span that has timeslots.
@@ -60,4 +90,57 @@ const (
 	IOAuto   IO = "auto"
 	IOXDP    IO = "af_xdp"
 	IOPacket IO = "af_packet"
+)
+
+// Format is that of a tdmoe span's frames, or of a replay span's file.
+type Format string
+
+// The values of Format.
+const (
+	FormatEth     Format = "eth"
+	FormatEthMF   Format = "ethmf"
+	FormatCapture Format = "capture"
+	FormatRaw     Format = "raw"
+)
+
+// Clock is where a span's timing comes from.
+type Clock string
+
+// The values of Clock.
+const (
+	ClockLine     Clock = "line"
+	ClockInternal Clock = "internal"
+)
+
+// Framing is that of an E1 or a T1.
+type Framing string
+
+// The values of Framing.
+const (
+	FramingCRC4   Framing = "crc4"
+	FramingNoCRC4 Framing = "no-crc4"
+	FramingESF    Framing = "esf"
+	FramingD4     Framing = "d4"
+)
+
+// Coding is a line code.
+type Coding string
+
+// The values of Coding.
+const (
+	CodingHDB3 Coding = "hdb3"
+	CodingB8ZS Coding = "b8zs"
+	CodingAMI  Coding = "ami"
+)
+
+// HDLC says who does the framing of a dahdi span's links.
+type HDLC string
+
+// The values of HDLC.
+const (
+	HDLCAuto  HDLC = "auto"
+	HDLCMTP2  HDLC = "mtp2"
+	HDLCHard  HDLC = "hardhdlc"
+	HDLCFCS   HDLC = "hdlcfcs"
+	HDLCClear HDLC = "clear"
 )

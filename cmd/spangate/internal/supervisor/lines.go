@@ -6,6 +6,8 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/driver"
+	"github.com/spangate/spangate/driver/dahdi"
+	"github.com/spangate/spangate/driver/replay"
 	"github.com/spangate/spangate/driver/sim"
 	"github.com/spangate/spangate/driver/socket"
 	"github.com/spangate/spangate/driver/tdmoe"
@@ -16,6 +18,7 @@ type lines struct {
 	config  *config.Config
 	spans   []driver.Span // in the order of the configuration
 	devices []device
+	cards   []*dahdi.Device
 	farEnds map[string]*sim.End // made along with their peers, by span name
 }
 
@@ -36,6 +39,10 @@ func openLines(cfg *config.Config) (*lines, error) {
 			err = l.openSocket(i)
 		case s.Driver == config.DriverSim:
 			err = l.openSim(i)
+		case s.Driver == config.DriverDAHDI:
+			err = l.openDAHDI(i)
+		case s.Driver == config.DriverReplay:
+			err = l.openReplay(i)
 		default:
 			err = l.openTDMoE(s.TDMoE)
 		}
@@ -74,6 +81,39 @@ func (l *lines) openSim(i int) (err error) {
 	return nil
 }
 
+func (l *lines) openDAHDI(i int) error {
+	modes := map[config.HDLC]dahdi.HDLC{config.HDLCAuto: dahdi.Auto, config.HDLCMTP2: dahdi.MTP2,
+		config.HDLCHard: dahdi.HardHDLC, config.HDLCFCS: dahdi.HDLCFCS, config.HDLCClear: dahdi.Clear}
+	s := l.config.Spans[i].DAHDI
+	cfg := dahdi.Config{Number: s.Number, Line: lineOf(l.config.Spans[i]), HDLC: modes[s.HDLC], Buffer: s.Buffer}
+	if s.Framing != "" {
+		cfg.Port = &dahdi.Port{NoCRC: s.Framing == config.FramingNoCRC4 || s.Framing == config.FramingD4, AMI: s.Coding == config.CodingAMI,
+			Internal: s.Clock == config.ClockInternal, Priority: s.ClockPriority, BuildOut: *s.LBO}
+	}
+	d, err := dahdi.Open(cfg)
+	if err == nil {
+		l.spans[i], l.devices, l.cards = d, append(l.devices, device{d, []int{i}}), append(l.cards, d)
+	}
+	return err
+}
+
+// start turns to the line cards, which are configured for the links that have been opened on them.
+func (l *lines) start() {
+	for _, card := range l.cards {
+		card.Start()
+	}
+}
+
+func (l *lines) openReplay(i int) error {
+	s := l.config.Spans[i]
+	d, err := replay.Open(replay.Config{Path: l.config.Resolve(s.Path), Raw: s.Format == config.FormatRaw, Line: lineOf(s),
+		Stream: s.Replay.Stream, Delay: s.Replay.Delay, Repeat: s.Replay.Repeat})
+	if err == nil {
+		l.spans[i], l.devices = d, append(l.devices, device{d, []int{i}})
+	}
+	return err
+}
+
 // openTDMoE opens every span of one interface.
 func (l *lines) openTDMoE(first config.TDMoE) error {
 	ways := map[config.IO]tdmoe.IO{config.IOAuto: tdmoe.Auto, config.IOXDP: tdmoe.XDP, config.IOPacket: tdmoe.Packet}
@@ -83,7 +123,8 @@ func (l *lines) openTDMoE(first config.TDMoE) error {
 		if t := s.TDMoE; s.Driver == config.DriverTDMoE && t.Interface == first.Interface {
 			spans = append(spans, i)
 			cfg.Spans = append(cfg.Spans, tdmoe.SpanConfig{Line: lineOf(s), Peer: t.Peer, Subaddress: t.Subaddress,
-				Jitter: t.Jitter, RedAfter: t.RedAfter})
+				Multi: s.Format == config.FormatEthMF, VLAN: t.VLAN, Priority: uint8(t.VLANPriority),
+				FollowClock: t.Clock == config.ClockLine, Jitter: t.Jitter, RedAfter: t.RedAfter})
 		}
 	}
 	d, err := tdmoe.Open(cfg)
