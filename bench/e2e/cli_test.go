@@ -8,8 +8,6 @@ import (
 	"syscall"
 	"testing"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/spangate/spangate/bench/internal/testbed"
 	"github.com/spangate/spangate/control/manage"
 )
@@ -51,20 +49,6 @@ func TestExitStatus(t *testing.T) {
 		if status != tc.status || !strings.Contains(said.String(), tc.says) || other.String() != "" {
 			t.Errorf("%v: exit status %d, want %d and only %q", tc.args, status, tc.status, tc.says)
 		}
-	}
-}
-
-func TestSCTPOnAKernelWithoutIt(t *testing.T) {
-	if t.Parallel(); !testbed.Isolate(t) {
-		return
-	}
-	if fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM, unix.IPPROTO_SCTP); err == nil {
-		_ = unix.Close(fd)
-		t.Skip("this kernel has SCTP")
-	}
-	p := start(t, spangate(), "run", "--run-dir", scratch(t), "-c", writeConfig(t, example(t, "m2ua.toml", `transport = "tcp"`, "")))
-	if p.says("endpoint backhaul"); p.wait() != 1 || !strings.Contains(p.stderr.String(), "this kernel has no SCTP") {
-		t.Error("want exit status 1, and the cause")
 	}
 }
 

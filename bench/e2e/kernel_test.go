@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"net"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -11,32 +10,10 @@ import (
 	"testing"
 
 	"github.com/google/gopacket/layers"
-	"golang.org/x/sys/unix"
 
 	"github.com/spangate/spangate/bench/internal/testbed"
 	"github.com/spangate/spangate/control/asp"
 )
-
-// sniff returns a function that gives every frame that has arrived on loopback since.
-func sniff(t *testing.T) func() [][]byte {
-	lo, err := net.InterfaceByName("lo")
-	must(t, err)
-	const ipv4 = unix.ETH_P_IP>>8 | unix.ETH_P_IP&0xff<<8
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-	must(t, err)
-	t.Cleanup(func() { _ = unix.Close(fd) })
-	must(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
-	must(t, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: lo.Index}))
-	return func() (frames [][]byte) {
-		for frame := make([]byte, 1<<17); ; {
-			n, err := unix.Read(fd, frame)
-			if err != nil {
-				return frames
-			}
-			frames = append(frames, append([]byte(nil), frame[:n]...))
-		}
-	}
-}
 
 func TestCallsOverKernelSCTP(t *testing.T) {
 	if os.Getenv("LAB_GUEST") == "" {

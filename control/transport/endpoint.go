@@ -106,9 +106,13 @@ func (h *Hub) openForDialling(o Options, to Peer) (*Endpoint, error) {
 		}
 	}
 	const dynamicPorts, tries = 49152, 16
-	for try, anyPort := 1, o.Port == 0; ; try++ {
+	for try, anyPort, anyUDPPort := 1, o.Port == 0, o.UDPPort == 0; ; try++ {
 		if anyPort {
 			o.Port = dynamicPorts + rand.N[uint16](1<<16-dynamicPorts)
+		}
+		// A peer tells associations apart by SCTP port. Only the UDP port of the same number keeps that unique.
+		if anyUDPPort {
+			o.UDPPort = o.Port
 		}
 		sockets, err := new(Opener).Open(o)
 		if err == nil {

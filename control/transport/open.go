@@ -52,7 +52,7 @@ func (op *Opener) openBuiltin(o Options, keep func(int, error) error, files *[]*
 			continue
 		}
 		local := netip.AddrPortFrom(address, o.UDPPort)
-		if shared := op.udp[local]; shared != nil && o.UDPPort != 0 {
+		if shared := op.udp[local]; shared != nil {
 			if err := keep(duplicate(shared)); err != nil {
 				return err
 			}

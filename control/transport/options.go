@@ -39,7 +39,7 @@ type Options struct {
 	Stack     Stack
 	Addresses []netip.Addr // may be empty for [Hub.Dial]
 	Port      uint16       // may be 0 for [Hub.Dial]
-	UDPPort   uint16       // 0 has the system choose
+	UDPPort   uint16       // may be 0 for [Hub.Dial]
 	PPID      uint32
 	DSCP      uint8
 	MTU       int             // of the built-in stack; 0 means 1500
