@@ -299,6 +299,21 @@ func TestAClearChannelIsClockedByTheLine(t *testing.T) {
 	}
 }
 
+func TestAStallBeforeTheFirstWriteDoesNotLengthenTheQueue(t *testing.T) {
+	r := newRig(t, newCard(driver.E1, 0), Config{HDLC: Clear}, dChannel)
+	line := &r.card.channels[16]
+	line.out, line.events = nil, []int32{eventWriteUnderrun}
+	r.turn(ms, func() { line.in = slices.Repeat([][]byte{make([]byte, 32)}, 10) })
+	r.turn(r.device.Deadline()-r.now, func() {
+		if received, room := r.channels[0].Octets.Exchange(); len(received) != 320 || len(room) != 0 || r.now != ms {
+			t.Errorf("at %v, %d octets came and %d are wanted", r.now, len(received), len(room))
+		}
+	})
+	if len(line.out) != 4 {
+		t.Errorf("%d blocks are queued", len(line.out))
+	}
+}
+
 func TestTurnsAllocateNothing(t *testing.T) {
 	r := newRig(t, newCard(driver.E1, sigMTP2), Config{}, ss7Link, dChannel, driver.ChannelConfig{Timeslot: 17, Timeslots: 8})
 	frames, blocks := [][]byte{{0x00, 0x01, 0x7f, 0x64, 0x54}}, [][]byte{make([]byte, 8*32)}

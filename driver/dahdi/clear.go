@@ -61,12 +61,19 @@ func (c *clearChannel) Exchange() (received, transmit []byte) {
 }
 
 func (c *clearChannel) end() time.Duration {
+	d := c.line.device
+	// What arrives while the queue is empty answers nothing in it. Read later, it would lengthen the queue for good.
+	if c.received = 0; c.queued == 0 && c.room > 0 {
+		c.take()
+	}
 	for at := 0; at < c.room; at += c.block {
 		if !c.line.write(c.out[at:][:c.block]) {
-			c.line.device.status.UnsentFrames++
+			d.status.UnsentFrames++
 		}
 		c.queued++
 	}
-	c.received, c.room = 0, 0
+	if c.room = 0; c.received > 0 {
+		return d.now
+	}
 	return driver.Never
 }

@@ -50,7 +50,7 @@ func (c *frameChannel) stop() {
 		c.line.device.status.UnsentFrames++
 	}
 	c.busyUntil, c.last, c.held, c.waiting = 0, nil, false, false
-	c.receiver.reset()
+	c.reset()
 }
 
 // Ready implements [driver.Frames].

@@ -138,9 +138,8 @@ func (c *frameChannel) repeatUntil(until time.Duration) {
 	if c.fill == nil || until <= c.accounted {
 		return
 	}
-	each := c.airtime(c.fill)
-	n := (until - c.accounted) / each
-	c.repeats, c.accounted = int(min(n, maxRepeats)), c.accounted+n*each
+	each, gap := c.airtime(c.fill), until-c.accounted
+	c.repeats, c.accounted = min(int(gap/each), maxRepeats), until-gap%each
 }
 
 // probe looks for life on a line in doubt. A flush makes the mtp2 mode deliver the next frame even if it is a repeat.

@@ -57,6 +57,7 @@ func (s stream) String() string {
 		return fmt.Sprintf("LAPD on interface %d", s.iface)
 	case linkLinuxLAPD:
 		return fmt.Sprintf("LAPD %s on interface %d", direction, s.iface)
+	default:
 	}
 	text := fmt.Sprintf("TDMoE %v > %v %s span %d", net.HardwareAddr(s.src[:]), net.HardwareAddr(s.dst[:]),
 		map[bool]string{false: "eth", true: "ethmf"}[s.multi], s.number)

@@ -42,7 +42,7 @@ func newTrunk(spans []*span, cfg SpanConfig, local [6]byte) *trunk {
 		s.header = body[i*headerSize:]
 		copy(s.header, header{tdm.Samples, flagSignalling | flagTimeslot0, 0, 0, 0, byte(s.size / tdm.Samples)})
 		block := body[n*(headerSize+multiSignalling)+i*multiSamples:][:multiSamples]
-		copy(block, tdm.Ones[:tdm.Samples])
+		copy(block, tdm.Ones[:tdm.Samples]) // timeslot 0
 		copy(block[tdm.Samples:], tdm.Ones[:])
 		s.samples = block[tdm.Samples:][:s.size]
 	}
