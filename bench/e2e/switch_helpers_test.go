@@ -142,7 +142,7 @@ func runISDNSwitch(t *testing.T, cfg asp.Config) {
 			answers = [][]byte{{q931Release}}
 		}
 		for _, body := range answers {
-			if err := conn.Send(ctx, iua.Message{Type: iua.DataRequest, Interface: 1, Data: slices.Concat(header, body)}); err != nil {
+			if err := conn.Send(ctx, iua.Message{Type: iua.DataRequest, Interface: m.Interface, Data: slices.Concat(header, body)}); err != nil {
 				return err
 			}
 		}
