@@ -1,12 +1,14 @@
 package dataplane
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/driver"
 	"github.com/spangate/spangate/driver/sim"
 	"github.com/spangate/spangate/hdlc"
 	"github.com/spangate/spangate/lapd"
@@ -36,6 +38,8 @@ type terminal struct {
 	stalled        bool // the control plane takes nothing
 	sent, received uint32
 	events         []port.Record
+	retrieved      []uint32      // the numbers of the MSUs that the link gave back
+	congestion     []port.Record // apart from the other events, as any test under load draws them
 	pdu            [mtp2.MaxMSU]byte
 }
 
@@ -43,6 +47,10 @@ type protocol struct {
 	name string
 	isdn bool
 	rate hdlc.Rate
+
+	ss7       *mtp2.Config // ITU if nil
+	line      driver.Line
+	timeslots int // all of the line's, or 0 for one
 }
 
 var (
@@ -60,17 +68,21 @@ func eachProtocol(t *testing.T, test func(*testing.T, *rig)) {
 // newRig returns with the link up.
 func newRig(t tester, p protocol, seed uint64) *rig {
 	t.Helper()
-	shared, err := port.Create(port.Layout{Workers: 1, Spans: 2, Links: make([]port.LinkLayout, 2)})
+	ss7 := cmp.Or(p.ss7, new(mtp2.ITU()))
+	shared, err := port.Create(port.Layout{Workers: 1, Spans: 2, Links: slices.Repeat([]port.LinkLayout{{Timeslots: p.timeslots, LongDelay: ss7.PCR}}, 2)})
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
 	t.Cleanup(func() { _ = shared.Close() })
-	near, far := sim.New(sim.Config{Seed: seed})
+	near, far := sim.New(sim.Config{Line: p.line, Seed: seed})
 	r := &rig{t: t, port: shared,
 		a: &terminal{ControlSide: shared.ControlSide(0), line: near}, b: &terminal{ControlSide: shared.ControlSide(1), line: far}}
 	cfg := Config{Port: shared, Hold: 5 * time.Second}
 	for i, end := range []*terminal{r.a, r.b} {
-		link := Link{Number: i, Timeslot: 16, Rate: p.rate, MTP2: new(mtp2.ITU())}
+		link := Link{Number: i, Timeslot: 16, Rate: p.rate, MTP2: ss7}
+		if p.timeslots > 0 {
+			link.Timeslot, link.Timeslots = 1, p.timeslots
+		}
 		if p.isdn {
 			link.MTP2, link.LAPD = nil, new(lapd.PrimaryRate(lapd.Side(i)))
 		} else {
@@ -82,7 +94,7 @@ func newRig(t tester, p protocol, seed uint64) *rig {
 	if r.worker, err = NewWorker(cfg); err != nil {
 		t.Fatalf("%v", err)
 	}
-	r.run(time.Second, 0)
+	r.run(ss7.T4E+500*time.Millisecond, 0)
 	r.is(port.LinkUp)
 	r.a.events, r.b.events = nil, nil
 	return r
@@ -112,12 +124,18 @@ func (e *terminal) offer(size int) {
 func (e *terminal) take(t tester) {
 	for !e.stalled && e.Up.Tail() != e.Up.Head() {
 		rec, next := e.Up.Read(e.Up.Tail(), e.Up.Head())
-		if rec.Kind != port.Data {
-			e.events = append(e.events, port.Record{Kind: rec.Kind, Arg: rec.Arg})
-		} else if n := binary.BigEndian.Uint32(rec.Payload); n != e.received || rec.Payload[len(rec.Payload)-1] != byte(n) {
-			t.Fatalf("got PDU %x, want number %d", rec.Payload, e.received)
-		} else {
+		switch event := (port.Record{Kind: rec.Kind, Arg: rec.Arg, Value: rec.Value}); rec.Kind {
+		case port.Data:
+			if n := binary.BigEndian.Uint32(rec.Payload); n != e.received || rec.Payload[len(rec.Payload)-1] != byte(n) {
+				t.Fatalf("got PDU %x, want number %d", rec.Payload, e.received)
+			}
 			e.received++
+		case port.Retrieved:
+			e.retrieved = append(e.retrieved, binary.BigEndian.Uint32(rec.Payload))
+		case port.Congestion:
+			e.congestion = append(e.congestion, event)
+		default:
+			e.events = append(e.events, event)
 		}
 		e.Up.Release(next)
 	}

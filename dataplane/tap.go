@@ -61,11 +61,7 @@ func (t *tap) inspect(frame []byte) (state port.LinkState, pdu, ok bool) {
 	return port.LinkUp, frame[2]&1 == 0 || frame[2]&^pollFinal == ui, true
 }
 
-func (t *tap) setLine(_ time.Duration, up bool) {
-	if !up {
-		t.state = port.LinkDown
-	}
-}
+func (t *tap) setLine(time.Duration, bool) { t.state = port.LinkDown }
 
 // damaged takes an SS7 link for down when its flags stop. A D channel may idle in ones.
 func (t *tap) damaged(_ time.Duration, lostAlignment bool) {
@@ -86,7 +82,11 @@ func (t *tap) execute(_ time.Duration, command port.Record) bool {
 	return true
 }
 
-func (t *tap) report(r *report) { r.state = t.state }
+func (t *tap) report(r *report) {
+	if t.link.lineUp {
+		r.state = t.state
+	}
+}
 
 func (*tap) transmit(time.Duration, []byte, bool) (frame []byte, fill bool) { return nil, false }
 

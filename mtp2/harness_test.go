@@ -2,6 +2,7 @@ package mtp2
 
 import (
 	"encoding/hex"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -13,16 +14,23 @@ type indication struct {
 	cause Cause
 }
 
+var (
+	inService  = indication{LinkInService, CauseNone}
+	remoteOut  = indication{RemoteProcessorOutage, CauseNone}
+	remoteBack = indication{RemoteProcessorRecovered, CauseNone}
+)
+
 // user records what a link tells level 3.
 type user struct {
 	full        bool
 	msus        [][]byte
+	priorities  []Priority
 	indications []indication
 }
 
-func (u *user) Deliver(msu []byte) bool {
+func (u *user) Deliver(msu []byte, p Priority) bool {
 	if !u.full {
-		u.msus = append(u.msus, slices.Clone(msu))
+		u.msus, u.priorities = append(u.msus, slices.Clone(msu)), append(u.priorities, p)
 	}
 	return !u.full
 }
@@ -38,14 +46,17 @@ const (
 	wireSIOS = "ffff0103"
 	wireSIPO = "ffff0104"
 	wireSIB  = "ffff0105"
+	wireMSU  = "ff8003 850102"
 )
 
 // script drives one link by hand, on a clock that is only a number.
 type script struct {
 	*Link
 	user
-	t   *testing.T
-	now time.Duration
+	t       *testing.T
+	now     time.Duration
+	literal bool  // units are written as they are on the wire, whatever the header
+	line    *line // nil until a case needs bits
 }
 
 func newScript(t *testing.T, cfg Config) *script {
@@ -58,21 +69,80 @@ func newScript(t *testing.T, cfg Config) *script {
 	return s
 }
 
-func provingScript(t *testing.T) *script {
-	t.Helper()
-	s := newScript(t, ITU())
+// The steps of a normal alignment. Each takes the link on from the state before it.
+
+func (s *script) start() {
+	s.t.Helper()
 	s.Start(s.now)
-	s.in(wireSIO, wireSIN)
-	return s
+	s.out(wireSIO)
 }
 
-func inServiceScript(t *testing.T) *script {
-	t.Helper()
-	s := provingScript(t)
-	s.wait(s.cfg.T4N)
+func (s *script) align() {
+	s.t.Helper()
+	s.start()
+	s.in(wireSIO)
+	s.out(wireSIN)
+}
+
+func (s *script) beginProving() {
+	s.t.Helper()
+	s.align()
+	s.in(wireSIN)
+}
+
+func (s *script) ready() {
+	s.t.Helper()
+	s.beginProving()
+	s.provesFor(s.cfg.T4N)
+	s.out(wireFISU)
+}
+
+func (s *script) notReady() {
+	s.t.Helper()
+	s.SetOutage(s.now, true)
+	s.beginProving()
+	s.provesFor(s.cfg.T4N)
+	s.out(wireSIPO)
+}
+
+// enterService ends an alignment with the far end's FISU.
+func (s *script) enterService() {
+	s.t.Helper()
 	s.in(wireFISU)
-	s.told(indication{LinkInService, CauseNone})
-	return s
+	s.told(inService)
+	s.is(InService)
+}
+
+func (s *script) up() {
+	s.t.Helper()
+	s.ready()
+	s.enterService()
+}
+
+func (s *script) upAndOut() {
+	s.t.Helper()
+	s.up()
+	s.SetOutage(s.now, true)
+	s.out(wireSIPO)
+}
+
+// wire reads a unit that is written with the basic header. For a link with the
+// extended one it widens the fields, so that 7f stands for the highest number.
+func (s *script) wire(text string) []byte {
+	s.t.Helper()
+	b := unhex(s.t, text)
+	if s.format == basic || s.literal || len(b) < 3 {
+		return b
+	}
+	var wide []byte
+	for _, field := range b[:2] {
+		if field&0x7f == 0x7f {
+			wide = append(wide, 0xff, field&0x80|0x0f)
+		} else {
+			wide = append(wide, field&0x7f, field&0x80)
+		}
+	}
+	return append(append(wide, b[2], 0), b[3:]...)
 }
 
 func unhex(t testing.TB, text string) []byte {
@@ -87,14 +157,14 @@ func unhex(t testing.TB, text string) []byte {
 func (s *script) in(units ...string) {
 	s.t.Helper()
 	for _, u := range units {
-		s.Receive(s.now, unhex(s.t, u))
+		s.Receive(s.now, s.wire(u))
 	}
 }
 
 func (s *script) out(units ...string) {
 	s.t.Helper()
 	for _, want := range units {
-		if got, _ := s.Transmit(s.now, nil); !slices.Equal(got, unhex(s.t, want)) {
+		if got, _ := s.Transmit(s.now, nil); !slices.Equal(got, s.wire(want)) {
 			s.t.Fatalf("at %v the link sent %x, want %s", s.now, got, want)
 		}
 	}
@@ -103,7 +173,7 @@ func (s *script) out(units ...string) {
 func (s *script) send(msus ...string) {
 	s.t.Helper()
 	for _, msu := range msus {
-		if err := s.Send(unhex(s.t, msu)); err != nil {
+		if err := s.Send(unhex(s.t, msu), 0); err != nil {
 			s.t.Fatal(err)
 		}
 	}
@@ -138,9 +208,32 @@ func (s *script) is(want State) {
 func (s *script) failed(cause Cause) {
 	s.t.Helper()
 	s.told(indication{LinkOutOfService, cause})
-	if su, _ := s.Transmit(s.now, nil); len(su) != 4 || su[3] != 3 {
-		s.t.Fatalf("a failed link sent %x, want SIOS", su)
+	s.sendsSIOS()
+}
+
+func (s *script) sendsSIOS() {
+	s.t.Helper()
+	s.is(OutOfService)
+	if su, _ := s.Transmit(s.now+s.cfg.FillInterval, nil); len(su) != s.format.size()+1 || su[len(su)-1] != 3 {
+		s.t.Fatalf("a link out of service sent %x, want SIOS", su)
 	}
+}
+
+// stops checks that level 3's order takes the link out of service for good, with no indication.
+func (s *script) stops() {
+	s.t.Helper()
+	s.Stop()
+	s.wait(time.Hour)
+	s.sendsSIOS()
+	s.told()
+}
+
+// stays checks that no timer is left to disturb the link.
+func (s *script) stays(want State) {
+	s.t.Helper()
+	s.wait(10 * time.Minute)
+	s.is(want)
+	s.told()
 }
 
 // failsAfter checks that the link fails at exactly d from now.
@@ -158,7 +251,11 @@ func (s *script) provesFor(d time.Duration) {
 	s.wait(d - 1)
 	s.is(InitialAlignment)
 	s.wait(1)
-	s.is(AlignedReady)
+	if s.localOutage {
+		s.is(AlignedNotReady)
+	} else {
+		s.is(AlignedReady)
+	}
 }
 
 func (s *script) delivered(want ...string) {
@@ -178,8 +275,37 @@ func times(n int, f func()) {
 	}
 }
 
-func runScripts(t *testing.T, from func(*testing.T) *script, cases map[string]func(*script)) {
-	for name, run := range cases {
-		t.Run(name, func(t *testing.T) { run(from(t)) })
+type cases map[string]func(*script)
+
+// run gives each case a new link.
+func (c cases) run(t *testing.T, cfg Config) {
+	for name, play := range c {
+		t.Run(name, func(t *testing.T) { play(newScript(t, cfg)) })
+	}
+}
+
+// numbered returns an MSU that shows which one it is.
+func numbered(n int) string { return fmt.Sprintf("85%04x", n) }
+
+// sendMany queues MSUs 0 to n-1.
+func (s *script) sendMany(n int) {
+	s.t.Helper()
+	for i := range n {
+		s.send(numbered(i))
+	}
+}
+
+// outMSUs checks that the link sends the numbered MSUs from first to last, under their own FSNs and a FIB.
+func (s *script) outMSUs(fib byte, first, last int) {
+	s.t.Helper()
+	for i := first; i <= last; i++ {
+		s.out(fmt.Sprintf("ff%02x03 %s", fib|byte(i), numbered(i)))
+	}
+}
+
+func (s *script) holds(want int) {
+	s.t.Helper()
+	if s.Held() != want {
+		s.t.Fatalf("the link holds %d MSUs, want %d", s.Held(), want)
 	}
 }

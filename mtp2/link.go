@@ -5,7 +5,8 @@
 // the time, asks it for the next unit to send, and calls [Link.Tick] at its
 // [Link.Deadline]. Time is a [time.Duration] since any fixed origin. A signal
 // unit runs from the BSN octet to the end of the SIF, without flags or check
-// bits. Nothing allocates after [New], and a Link belongs to one goroutine.
+// bits. As on a line, the far end's FISU or LSSU must keep coming until it has
+// another unit. Nothing allocates after [New], and a Link belongs to one goroutine.
 //
 // The files follow the functional blocks of Q.703 §12: lsc.go is link state
 // control, iac.go initial alignment control, rc.go reception and congestion

@@ -52,7 +52,6 @@ func (l *Link) SetOutage(now time.Duration, out bool) {
 		l.aligned()
 	case InService, ProcessorOutage:
 		l.serve(now)
-		l.askAgain()
 	default:
 	}
 }

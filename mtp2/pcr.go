@@ -25,11 +25,13 @@ func (l *Link) nextCyclic(now time.Duration) sequence {
 	return fsn
 }
 
-// releaseCyclic takes the MSUs up to bsn out of the count for N2, and ends a forced run that has none left.
+// releaseCyclic takes the MSUs up to bsn out of the count for N2. When none is left, FISUs follow.
 func (l *Link) releaseCyclic(bsn sequence) {
 	for fsn := l.tx.acked; fsn != bsn; {
 		fsn = l.format.next(fsn)
 		l.octetsHeld -= len(l.buffer.msus[fsn])
 	}
-	l.tx.forced = l.tx.forced && bsn != l.tx.sent
+	if bsn == l.tx.sent {
+		l.tx.forced, l.tx.changed = false, true
+	}
 }

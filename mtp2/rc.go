@@ -19,7 +19,6 @@ type reception struct {
 	bib      byte
 	nacked   bool // RTR: the BIB was inverted, and the far end has not followed yet
 	busy     Busy
-	missed   bool // an MSU went by while it could not be asked for again
 	badBSN   suspicion
 	badFIB   suspicion
 }
@@ -114,18 +113,10 @@ func (l *Link) sequenced(now time.Duration, h header, m message) {
 	case h.fsn == l.rx.accepted: // a FISU in step, or an MSU that was accepted before
 	case len(m.octets) > 0 && h.fsn == l.format.next(l.rx.accepted) && !l.localOutage && l.rx.busy != BusyDiscard:
 		l.accept(now, h.fsn, m)
-	default:
-		l.rx.missed = true
-		l.askAgain()
-	}
-}
-
-// askAgain sends a negative acknowledgement if one is owed, and not to be withheld
-// (§8, §9.2). It does not wait for the next FISU, which a far end may never repeat.
-func (l *Link) askAgain() {
-	if l.rx.missed && !l.pcr && l.rx.busy == NotBusy && l.state == InService {
+	case l.pcr: // it will come round again
+	case l.rx.busy == NotBusy && l.state == InService: // otherwise this is withheld too (§8, §9.2)
 		l.rx.bib ^= indicator
-		l.rx.nacked, l.rx.missed, l.tx.changed = true, false, true
+		l.rx.nacked, l.tx.changed = true, true
 		l.counters.NACKsSent++
 	}
 }
@@ -141,11 +132,10 @@ func (l *Link) screen(s *suspicion, abnormal bool, cause Cause) bool {
 
 func (l *Link) accept(now time.Duration, fsn sequence, m message) {
 	if !l.level3.Deliver(m.octets, m.priority) {
-		l.rx.missed = true
 		l.SetBusy(now, BusyDiscard)
 		return
 	}
-	l.rx.accepted, l.rx.missed = fsn, false
+	l.rx.accepted = fsn
 	l.counters.RxMSUs++
 	l.acknowledge()
 }
@@ -157,14 +147,13 @@ func (l *Link) acknowledge() {
 }
 
 // SetBusy begins, changes or ends receive congestion (§9.2). At its end the link
-// acknowledges what it took meanwhile, and asks again for what it left.
+// acknowledges what it took meanwhile, and the far end's next unit shows what it left.
 func (l *Link) SetBusy(now time.Duration, busy Busy) {
 	was := l.rx.busy
 	l.rx.busy = busy
 	if (was == NotBusy) != (busy == NotBusy) {
 		l.signalBusy(now)
 		l.acknowledge()
-		l.askAgain()
 	}
 }
 

@@ -78,7 +78,7 @@ func (l *Link) Transmit(now time.Duration, dst []byte) (su []byte, fill bool) {
 	}
 	if l.sendsMSUs() {
 		if fsn, due := l.nextMSU(now); due {
-			t.changed = true // a FISU must follow, so that the far end notices if this MSU is lost
+			t.changed = !l.pcr // by the basic method a FISU must follow, so that the far end notices if this MSU is lost
 			h.fsn = fsn
 			m := l.buffer.at(fsn)
 			return append(l.format.append(dst, h, len(m.octets), m.priority), m.octets...), false
