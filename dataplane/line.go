@@ -144,7 +144,7 @@ func (l *link) sendFrames(now time.Duration) time.Duration {
 		l.stirred = l.stirred || !fill
 		again = false
 	}
-	if _, fills := l.layer2.(*ss7); !fills || !l.lineUp {
+	if _, fills := l.layer2.(*ss7); !fills || !l.lineUp || l.repeater != nil && l.repeater.Repeating() {
 		return driver.Never
 	}
 	return l.refillAt

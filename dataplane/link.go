@@ -55,6 +55,7 @@ type link struct {
 	worker  *Worker
 
 	frames   driver.Frames
+	repeater driver.Repeater // the same, if it is one
 	refillAt time.Duration
 	echo     *echo
 	device   *device
@@ -74,6 +75,7 @@ func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Li
 		return nil, err
 	}
 	l := &link{worker: w, device: d, number: cfg.Number, rings: rings, octets: channel.Octets, frames: channel.Frames, called: true}
+	l.repeater, _ = l.frames.(driver.Repeater)
 	l.cursor, l.limit = rings.Down.Tail(), rings.Down.Tail()
 	framing := hdlc.Config{Rate: cfg.Rate, Backlog: piece}
 	switch {

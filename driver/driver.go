@@ -102,6 +102,12 @@ type Frames interface {
 	Idle() bool
 }
 
+// Repeater is Frames that can keep a FISU or LSSU on the line by itself.
+type Repeater interface {
+	// Repeating reports that it does so now, and needs no turns for fill.
+	Repeating() bool
+}
+
 // Line is the kind of a span that has timeslots.
 type Line uint8
 

@@ -150,7 +150,10 @@ func (x *exchange) run(unit []byte, d time.Duration) {
 		if unit != nil {
 			x.line.arrive(unit)
 		}
-		x.turn(ms, x.serve)
+		// Like a worker, it takes a turn only when one is asked for.
+		if x.now += ms; x.card.pending(x.events[:]) > 0 || x.now >= min(x.device.Deadline(), x.link.Deadline()) || x.link.Pending() {
+			x.turn(0, x.serve)
+		}
 	}
 }
 
@@ -249,12 +252,18 @@ func TestFillFromBeforeAnAlarmIsNotRepeated(t *testing.T) {
 	}
 }
 
-func TestAnIdleLinkMakesOneCallASecond(t *testing.T) {
+func TestAnIdleLinkTakesOneTurnAndOneCallASecond(t *testing.T) {
 	x := inService(t, MTP2)
-	before := x.card.calls
-	if x.run(fisu, 10*time.Second); x.card.calls-before != 10 {
-		t.Errorf("%d calls in 10 s", x.card.calls-before)
+	x.run(fisu, repeatFor)
+	x.turn(x.device.Deadline()-x.now, x.serve)
+	calls, start := x.card.calls, x.now
+	for range 10 {
+		x.turn(x.device.Deadline()-x.now, x.serve)
 	}
+	if x.card.calls-calls != 10 || x.now-start != 10*time.Second || !x.channels[0].Frames.(driver.Repeater).Repeating() {
+		t.Errorf("10 turns made %d calls in %v", x.card.calls-calls, x.now-start)
+	}
+	x.want(mtp2.InService, mtp2.CauseNone)
 }
 
 func TestAClearChannelIsClockedByTheLine(t *testing.T) {

@@ -66,7 +66,7 @@ func (c *frameChannel) Send(frame []byte) {
 		return
 	}
 	c.last = c.out[:copy(c.out[:], frame)+fcsSize]
-	c.held = !c.transmit()
+	c.held, c.stirred = !c.transmit(), c.now()
 }
 
 func (c *frameChannel) transmit() bool {
@@ -92,10 +92,10 @@ func (c *frameChannel) airtime(frame []byte) time.Duration {
 }
 
 // Idle implements [driver.Frames]. A channel that repeats fill by itself never wants it again.
-func (c *frameChannel) Idle() bool { return !c.held && !c.repeating() && c.busyUntil <= c.now() }
+func (c *frameChannel) Idle() bool { return !c.held && !c.Repeating() && c.busyUntil <= c.now() }
 
-// repeating reports whether the last frame is a FISU, or an LSSU other than SIB (Q.703 §11.1).
-func (c *frameChannel) repeating() bool {
+// Repeating implements [driver.Repeater]. It does if the last frame is a FISU, or an LSSU other than SIB (Q.703 §11.1).
+func (c *frameChannel) Repeating() bool {
 	const header, busy = 3, 5
 	unit := len(c.last) - fcsSize
 	return c.signalUnits && (unit == header || unit > header && unit <= header+2 && c.last[header]&7 != busy)
@@ -112,7 +112,7 @@ func (c *frameChannel) end() time.Duration {
 		c.waiting = false
 		return min(due, c.busyUntil-sendAhead/2)
 	}
-	if c.mode == MTP2 || !c.repeating() {
+	if c.mode == MTP2 || !c.Repeating() {
 		return due
 	}
 	// With flags alone between units, the far end's error monitor would forgive errors too slowly.

@@ -21,9 +21,11 @@ const (
 	// longestUnit outlasts any MSU at 56 kbit/s. Until then, silence may be one that is on its way.
 	longestUnit = 50 * time.Millisecond
 	// lateness is how long after its end a frame may be read, on a worker that keeps up.
-	lateness    = 2 * time.Millisecond
-	repeatEvery = 20 * time.Millisecond
-	maxRepeats  = 2048 // in one turn: more than a second's
+	lateness = 2 * time.Millisecond
+	// Repeats can change a link's state only just after something else has happened.
+	// From then on they are only counted, and wait for the span's turn of each second.
+	repeatEvery, repeatFor = 20 * time.Millisecond, 4 * longestUnit
+	maxRepeats             = 2048 // in one turn: more than a second's
 
 	probeEvery = 20 * time.Millisecond
 	deadProbes = 3 // that go unanswered before the line counts as dead
@@ -45,6 +47,7 @@ type receiver struct {
 	fill      []byte // the last frame of an earlier turn, in the mtp2 mode
 	fillSpace [frameBuffer]byte
 	accounted time.Duration // up to when the line has been passed on
+	stirred   time.Duration // when a frame or an error last came, or a frame was sent
 
 	doubt      bool
 	doubted    time.Duration // the turn that raised it, whose frames prove nothing: events overtake them
@@ -85,7 +88,7 @@ func (c *frameChannel) damaged() {
 		return
 	}
 	c.line.device.status.DamagedFrames++
-	c.errors++
+	c.errors, c.stirred = c.errors+1, c.now()
 }
 
 func (c *frameChannel) event(number int32) {
@@ -116,7 +119,7 @@ func (c *frameChannel) begin() {
 	switch now := c.now(); {
 	case c.count > 0:
 		c.repeatUntil(now - lateness - c.batchTime())
-		c.accounted = now
+		c.accounted, c.stirred = now, now
 	case c.doubt:
 		c.probe(now)
 	default:
@@ -186,7 +189,7 @@ func (c *frameChannel) endReceiving() time.Duration {
 		return now
 	case c.doubt && c.errorsLeft > 0:
 		return now + errorEvery
-	case c.mode == MTP2:
+	case c.mode == MTP2 && (c.doubt || now-c.stirred < repeatFor):
 		return now + repeatEvery
 	}
 	return driver.Never
