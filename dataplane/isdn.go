@@ -88,7 +88,7 @@ func (d *isdn) feed(now time.Duration) {
 			break
 		}
 		if err != nil {
-			l.own.counters[port.DiscardedAtLink]++
+			l.rings.Add(port.DiscardedAtLink, 1)
 		}
 		l.cursor = next
 	}

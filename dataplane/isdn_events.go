@@ -89,7 +89,7 @@ func (d *isdn) flush() {
 	}
 	if d.owed = slices.Delete(d.owed, 0, told); len(d.owed) > 0 && !l.full {
 		l.full, l.watchAt = true, 0
-		l.own.counters[port.BusySpells]++
+		l.rings.Add(port.BusySpells, 1)
 	}
 }
 

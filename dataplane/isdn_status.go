@@ -33,7 +33,7 @@ func (d *isdn) report(r *report) {
 	if d.permanent != nil {
 		r.state = d.pointToPointState()
 	} else if r.state = d.multipointState(); r.state != port.LinkUp && d.wasUp {
-		d.link.own.counters[port.Failures]++
+		d.link.rings.Add(port.Failures, 1)
 		r.counters[port.Failures]++
 	}
 	d.wasUp = r.state == port.LinkUp

@@ -48,7 +48,7 @@ func (l *link) deframe(now time.Duration, octets []byte) {
 func (l *link) damaged(now time.Duration, frame, lostAlignment bool) {
 	l.stirred = true
 	if frame {
-		l.own.counters[port.BadFrames]++
+		l.rings.Add(port.BadFrames, 1)
 	}
 	l.layer2.damaged(now, lostAlignment)
 }

@@ -65,8 +65,11 @@ type link struct {
 	upward
 	// cursor is the next record of Down for layer 2, and limit how far it may go.
 	cursor, limit port.Position
-	// own holds what the link counts itself, on top of layer 2.
-	own, current, published report
+	published     report // what the link counts itself is rare, and goes straight to the rings
+
+	// missed is the events that found even their own room in Up full. Of a run of
+	// them only the last release and the last event of all still mean anything.
+	missed [2]port.Record
 }
 
 func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Link) (*link, error) {
@@ -100,7 +103,7 @@ func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Li
 	// A link that is not down was left so by a dataplane that died.
 	if l.published.state = rings.State(); l.published.state != port.LinkDown && !cfg.Monitor {
 		if l.published.state >= port.LinkUp {
-			l.own.counters[port.Failures]++
+			l.rings.Add(port.Failures, 1)
 		}
 		if cfg.LAPD == nil { // a D channel has told of each of its data links
 			l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
@@ -198,7 +201,7 @@ func (l *link) setLimit(to port.Position) {
 func (l *link) discardWaiting() {
 	for l.cursor != l.limit {
 		_, l.cursor = l.rings.Down.Read(l.cursor, l.limit)
-		l.own.counters[port.DiscardedAtLink]++
+		l.rings.Add(port.DiscardedAtLink, 1)
 	}
 }
 
@@ -207,16 +210,17 @@ func (l *link) discardWaiting() {
 func (l *link) publish(now time.Duration) {
 	l.stirred = false
 	l.timers = l.layer2.tick(now)
-	l.current = l.own
-	l.layer2.report(&l.current)
-	for c, total := range l.current.counters {
+	current := &l.worker.report
+	*current = report{}
+	l.layer2.report(current)
+	for c, total := range &current.counters {
 		if n := total - l.published.counters[c]; n != 0 {
 			l.rings.Add(port.LinkCounter(c), n)
 		}
 	}
-	if l.current.state != l.published.state {
-		l.rings.SetState(l.current.state)
+	if current.state != l.published.state {
+		l.rings.SetState(current.state)
 	}
-	l.published = l.current
+	l.published = *current
 	l.publishUpward(now)
 }

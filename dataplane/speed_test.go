@@ -52,6 +52,10 @@ func newLooped(b *testing.B, spans, timeslots int, ss7 mtp2.Config) *looped {
 	for range 1000 {
 		l.millisecond(0)
 	}
+	for i := range l.sides {
+		up := &l.sides[i].Up
+		up.Release(up.Head())
+	}
 	return l
 }
 

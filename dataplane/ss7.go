@@ -52,7 +52,7 @@ func (s *ss7) Indicate(event mtp2.Event, cause mtp2.Cause) {
 	case mtp2.LinkOutOfService:
 		if s.inService {
 			s.inService = false
-			s.link.own.counters[port.Failures]++
+			s.link.rings.Add(port.Failures, 1)
 		}
 		s.link.announce(port.Record{Kind: port.ReleaseIndication, Arg: uint8(cause)})
 	case mtp2.RemoteProcessorOutage, mtp2.RemoteProcessorRecovered:

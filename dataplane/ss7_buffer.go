@@ -29,7 +29,7 @@ func (s *ss7) feed(time.Duration) {
 
 func (s *ss7) void(at port.Position) {
 	s.link.rings.Down.Void(at)
-	s.link.own.counters[port.DiscardedAtLink]++
+	s.link.rings.Add(port.DiscardedAtLink, 1)
 }
 
 // after returns the position that follows the oldest n MSUs that MTP2 was given.
@@ -95,7 +95,7 @@ func (s *ss7) retrieve(command port.Record) bool {
 			if !l.offer(port.Record{Kind: port.Retrieved, Arg: pdu.Arg, Payload: pdu.Payload}) {
 				break
 			}
-			l.own.counters[port.RetrievedPDUs]++
+			l.rings.Add(port.RetrievedPDUs, 1)
 		}
 		l.cursor = next
 	}

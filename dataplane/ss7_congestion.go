@@ -23,7 +23,7 @@ type congestion struct {
 	calm       port.Position // no level begins at an occupancy below this
 	is, told   levels
 	quietUntil time.Duration
-	thresholds mtp2.Congestion
+	thresholds *mtp2.Congestion
 }
 
 func newCongestion(thresholds mtp2.Congestion, l *link) congestion {
@@ -35,7 +35,7 @@ func newCongestion(thresholds mtp2.Congestion, l *link) congestion {
 	}
 	// What a dataplane that died last announced still stands at the ASP.
 	told := levels{status: mtp2.Level(l.rings.Congestion() & 3)}
-	return congestion{calm: port.Position(lowest * l.rings.Down.Size() / 100), told: told, thresholds: thresholds}
+	return congestion{calm: port.Position(lowest * l.rings.Down.Size() / 100), told: told, thresholds: &thresholds}
 }
 
 // follow announces a change of level, and returns when it must be called again.
@@ -54,7 +54,7 @@ func (c *congestion) follow(now time.Duration, l *link) time.Duration {
 	case !l.offer(c.is.record()):
 		return now + congestionPause
 	case c.told.status == 0:
-		l.own.counters[port.CongestionSpells]++
+		l.rings.Add(port.CongestionSpells, 1)
 	}
 	c.told, c.quietUntil = c.is, now+congestionPause
 	l.rings.SetCongestion(int(c.told.status))

@@ -17,7 +17,7 @@ const tapLag = 100 * time.Millisecond
 type tap struct {
 	link  *link
 	ss7   *mtp2.Config // nil on a D channel
-	state port.LinkState
+	heard report
 }
 
 func newTap(l *link, ss7 *mtp2.Config, framing *hdlc.Config) *tap {
@@ -34,17 +34,17 @@ func newTap(l *link, ss7 *mtp2.Config, framing *hdlc.Config) *tap {
 func (t *tap) receive(now time.Duration, frame []byte) { t.repeat(now, frame, 1) }
 
 func (t *tap) repeat(now time.Duration, frame []byte, copies int) {
-	l, n := t.link, uint64(copies)
-	l.timers = min(l.timers, now+tapLag)
+	t.link.timers = min(t.link.timers, now+tapLag)
+	n := uint64(copies)
 	state, pdu, ok := t.inspect(frame)
 	if !ok {
-		l.own.counters[port.BadFrames] += n
+		t.heard.counters[port.BadFrames] += n
 		return
 	}
-	t.state = state
-	l.own.counters[port.HeardFrames] += n
+	t.heard.state = state
+	t.heard.counters[port.HeardFrames] += n
 	if pdu {
-		l.own.counters[port.RxPDUs] += n
+		t.heard.counters[port.RxPDUs] += n
 	}
 }
 
@@ -61,12 +61,12 @@ func (t *tap) inspect(frame []byte) (state port.LinkState, pdu, ok bool) {
 	return port.LinkUp, frame[2]&1 == 0 || frame[2]&^pollFinal == ui, true
 }
 
-func (t *tap) setLine(time.Duration, bool) { t.state = port.LinkDown }
+func (t *tap) setLine(time.Duration, bool) { t.heard.state = port.LinkDown }
 
 // damaged takes an SS7 link for down when its flags stop. A D channel may idle in ones.
 func (t *tap) damaged(_ time.Duration, lostAlignment bool) {
 	if lostAlignment && t.ss7 != nil {
-		t.state = port.LinkDown
+		t.heard.state = port.LinkDown
 	}
 }
 
@@ -83,8 +83,8 @@ func (t *tap) execute(_ time.Duration, command port.Record) bool {
 }
 
 func (t *tap) report(r *report) {
-	if t.link.lineUp {
-		r.state = t.state
+	if *r = t.heard; !t.link.lineUp {
+		r.state = port.LinkDown
 	}
 }
 

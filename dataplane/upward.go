@@ -20,16 +20,13 @@ const (
 
 // upward is the state of a link's flow toward the control plane.
 type upward struct {
-	pushed bool // Up has records to publish
-	full   bool // a PDU was refused, and Up has not drained to half since
+	pushed   bool // Up has records to publish
+	overheld bool // nothing was confirmed for the hold time
+	behind   bool // an event was missed, and nothing may pass it
+	full     bool // a PDU was refused, and Up has not drained to half since
 
-	tail     port.Position // of Up, when last looked at
-	moved    time.Duration // when that last changed, or Up was empty
-	overheld bool          // nothing was confirmed for the hold time
-
-	// Events that found even their own room full. Of a run of them only the
-	// last release and the last event of all still mean anything.
-	missed [2]port.Record
+	tail  port.Position // of Up, when last looked at
+	moved time.Duration // when that last changed, or Up was empty
 }
 
 // deliver queues a PDU from the line, and reports whether there was room.
@@ -39,14 +36,14 @@ func (l *link) deliver(pdu port.Record) bool {
 	}
 	if !l.full {
 		l.full, l.watchAt = true, 0
-		l.own.counters[port.BusySpells]++
+		l.rings.Add(port.BusySpells, 1)
 	}
 	return false
 }
 
 // offer queues a record that can wait for room, and reports whether there was any.
 func (l *link) offer(r port.Record) bool {
-	if l.missed[1].Kind != port.Invalid || !l.rings.Up.Push(r, eventRoom) {
+	if l.behind || !l.rings.Up.Push(r, eventRoom) {
 		return false
 	}
 	l.pushed = true
@@ -56,18 +53,18 @@ func (l *link) offer(r port.Record) bool {
 // announce queues an event.
 func (l *link) announce(event port.Record) {
 	l.stirred = true
-	if l.missed[1].Kind == port.Invalid && l.rings.Up.Push(event, 0) {
+	if !l.behind && l.rings.Up.Push(event, 0) {
 		l.pushed = true
 		return
 	}
 	if l.missed[1].Kind == port.ReleaseIndication {
 		l.missed[0] = l.missed[1]
 	}
-	l.missed[1], l.watchAt = event, 0
+	l.missed[1], l.behind, l.watchAt = event, true, 0
 }
 
 func (l *link) canAnswer() bool {
-	return l.missed[1].Kind == port.Invalid && l.rings.Up.Room(answerRoom)
+	return !l.behind && l.rings.Up.Room(answerRoom)
 }
 
 // answer says whether a command was carried out. canAnswer has made sure of the room.
@@ -110,7 +107,7 @@ func (l *link) watch(now time.Duration) {
 		}
 	}
 	switch {
-	case l.full || l.missed[1].Kind != port.Invalid:
+	case l.full || l.behind:
 		l.watchAt = now + busyCheck
 	case l.tail != up.Head():
 		l.watchAt = now + holdCheck
@@ -120,8 +117,11 @@ func (l *link) watch(now time.Duration) {
 }
 
 func (l *link) announceMissed() {
+	if !l.behind {
+		return
+	}
 	missed := l.missed
-	l.missed = [2]port.Record{}
+	l.missed, l.behind = [2]port.Record{}, false
 	for _, event := range missed {
 		if event.Kind != port.Invalid {
 			l.announce(event)

@@ -65,6 +65,7 @@ type Worker struct {
 	wake    bool // the control plane has something new
 	busy    bool
 	hold    time.Duration
+	report  report                // of the link being published
 	scratch [port.MaxPayload]byte // the frame being sent
 }
 

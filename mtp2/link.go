@@ -58,28 +58,31 @@ type Counters struct {
 // Link is one signalling link terminal.
 type Link struct {
 	// What a turn without traffic reads comes first, to share a cache line.
-	deadline time.Duration // no later than the first timer
-	state    State
-	format   format
-	pcr      bool
-	spaced   bool // fill is sent only every FillInterval
-	tx       transmission
-	rx       reception
-	erm      monitor
+	deadline    time.Duration // no later than the first timer
+	state       State
+	localOutage bool
+	format      format
+	window      uint16 // N1
+	pcr         bool
+	spaced      bool // fill is sent only every FillInterval
+	tx          transmission
+	rx          reception
+	erm         monitor
 
-	localOutage, remoteOutage bool
-	emergency                 bool
-	served                    bool // it has been in service since Start
-	iac                       alignment
-
-	buffer     buffer
-	octetsHeld int           // with PCR, those of the retransmission buffer
-	fillAt     time.Duration // when spaced fill is next due
-
+	// Then what an MSU needs. With thousands of links, each further line is a cache miss.
 	level3   Level3
-	timers   [timerCount]time.Duration
+	buffer   buffer
+	t7       time.Duration
 	counters Counters
-	cfg      Config
+	timers   [timerCount]time.Duration
+
+	remoteOutage bool
+	emergency    bool
+	served       bool // it has been in service since Start
+	iac          alignment
+	octetsHeld   int           // with PCR, those of the retransmission buffer
+	fillAt       time.Duration // when spaced fill is next due
+	cfg          Config
 }
 
 // New returns a link that is out of service.
@@ -87,7 +90,8 @@ func New(cfg Config, level3 Level3) (*Link, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	l := &Link{cfg: cfg, level3: level3, format: cfg.format(), pcr: cfg.PCR, spaced: cfg.FillInterval > 0, buffer: newBuffer(&cfg)}
+	l := &Link{cfg: cfg, level3: level3, format: cfg.format(), window: uint16(cfg.N1), t7: cfg.T7,
+		pcr: cfg.PCR, spaced: cfg.FillInterval > 0, buffer: newBuffer(&cfg)}
 	l.stopTimers()
 	l.resetSequence()
 	l.tx.setStatus(sios)
@@ -106,13 +110,13 @@ func (l *Link) Counters() *Counters { return &l.counters }
 type timer uint8
 
 const (
-	t1 timer = iota
+	t7 timer = iota // with t6, next to the counters
+	t6
+	t1
 	t2
 	t3
 	t4
 	t5
-	t6
-	t7
 	t8
 	tContinue
 	timerCount

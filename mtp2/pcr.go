@@ -3,7 +3,7 @@ package mtp2
 import "time"
 
 // atLimit reports whether the retransmission buffer has reached N1 or N2 (Q.703 §6.4.2).
-func (l *Link) atLimit() bool { return l.unacknowledged() >= l.cfg.N1 || l.octetsHeld >= l.cfg.N2 }
+func (l *Link) atLimit() bool { return l.unacknowledged() >= int(l.window) || l.octetsHeld >= l.cfg.N2 }
 
 // nextCyclic chooses the next MSU of a link that holds some. A new one interrupts
 // the cycle of retransmission (§6.2.1), unless that is forced (§6.4.1).

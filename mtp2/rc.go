@@ -176,5 +176,5 @@ func (l *Link) busyReceived(now time.Duration) {
 	if l.timers[t6] == Never {
 		l.startTimer(t6, now+l.cfg.T6)
 	}
-	l.startTimer(t7, now+l.cfg.T7)
+	l.startTimer(t7, now+l.t7)
 }

@@ -54,7 +54,7 @@ func (l *Link) Pending() bool {
 	if l.pcr {
 		return t.forced || t.sent != t.queued && !l.atLimit()
 	}
-	return t.cursor != t.sent || t.sent != t.queued && l.unacknowledged() < l.cfg.N1
+	return t.cursor != t.sent || t.sent != t.queued && l.unacknowledged() < int(l.window)
 }
 
 func (l *Link) sendsMSUs() bool {
@@ -105,7 +105,7 @@ func (l *Link) nextMSU(now time.Duration) (fsn sequence, due bool) {
 		return l.nextCyclic(now), true
 	case t.cursor != t.sent:
 		return l.sendAgain(), true
-	case t.sent != t.queued && l.unacknowledged() < l.cfg.N1:
+	case t.sent != t.queued && l.unacknowledged() < int(l.window):
 		t.cursor = l.sendNew(now)
 		return t.cursor, true
 	}
@@ -115,7 +115,7 @@ func (l *Link) nextMSU(now time.Duration) (fsn sequence, due bool) {
 func (l *Link) sendNew(now time.Duration) sequence {
 	t := &l.tx
 	if t.sent == t.acked {
-		l.startTimer(t7, now+l.cfg.T7)
+		l.startTimer(t7, now+l.t7)
 	}
 	t.sent = l.format.next(t.sent)
 	l.counters.TxMSUs++
@@ -156,7 +156,7 @@ func (l *Link) acknowledged(now time.Duration, bsn sequence, bib byte) {
 // superviseAcknowledgement gives the far end a whole T7 for what it still owes.
 func (l *Link) superviseAcknowledgement(now time.Duration) {
 	if l.tx.sent != l.tx.acked && l.sendsMSUs() {
-		l.startTimer(t7, now+l.cfg.T7)
+		l.startTimer(t7, now+l.t7)
 	} else {
 		l.stopTimer(t7)
 	}
