@@ -46,6 +46,7 @@ func (p *Plane) status() manage.Status {
 	for _, asp := range p.relay.ASPs() {
 		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String())}
 		if peer := asp.Peer(); peer != nil {
+			entry.Info = asp.Info()
 			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(backhaul.Describe(peer))
 		}
 		s.ASPs = append(s.ASPs, entry)

@@ -98,8 +98,10 @@ func TestDemoFailsWhenTrafficIsLost(t *testing.T) {
 	g := &gateway{process: start(t, spangate(), "demo", "--run-dir", dir), dir: dir}
 	g.says("mtp2 up")
 	s := g.until("traffic flows", func(s manage.Status) bool { return s.Links[0].TxPDUs > 0 && s.Links[1].TxPDUs > 0 })
-	must(t, syscall.Kill(s.Processes.Control, syscall.SIGKILL))
-	if status := g.wait(); status != 1 {
+	must(t, syscall.Kill(s.Processes.Dataplane, syscall.SIGSTOP))
+	said := len(g.stdout.String())
+	eventually(t, "the demo shows that nothing arrives", func() bool { return strings.Contains(g.stdout.String()[said:], "  0/s") })
+	if status := g.stop(); status != 1 {
 		t.Errorf("exit status %d, want 1", status)
 	}
 }

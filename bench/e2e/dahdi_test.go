@@ -58,7 +58,7 @@ func (g *gateway) untilFault(name, cause string) {
 
 func overSCTP(t *testing.T) asp.Config {
 	cfg := aspConfig(t, 0, "127.0.0.1")
-	cfg.Transport = asp.SCTP
+	cfg.Gateways[0].Transport = asp.SCTP
 	return cfg
 }
 

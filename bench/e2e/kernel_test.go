@@ -22,7 +22,7 @@ func TestCallsOverKernelSCTP(t *testing.T) {
 	const n = 20
 	kernel := []string{`transport = "tcp"`, `stack = "kernel"`, `addresses = ["127.0.0.1"]`, `addresses = ["127.0.0.1", "127.0.0.3"]`}
 	cfg := aspConfig(t, 0, "127.0.0.1")
-	cfg.Transport = asp.SCTP
+	cfg.Gateways[0].Transport = asp.SCTP
 	frames := sniff(t)
 
 	g := runGateway(t, example(t, "m2ua.toml", kernel...))

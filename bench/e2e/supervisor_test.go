@@ -118,9 +118,9 @@ func TestLinesOutliveTheControlPlane(t *testing.T) {
 	must(t, syscall.Kill(pids.Control, syscall.SIGKILL))
 	g.says("process ended; starting another")
 
-	b := activeASP(t, 2)
+	// The ASP dials again and goes active by itself.
 	for want := got; want < total; {
-		m, err := b.Receive(patient(t))
+		m, err := a.Receive(patient(t))
 		must(t, err)
 		switch {
 		case m.Type != m2ua.Data:
@@ -193,9 +193,7 @@ func TestTheASPIsToldThatTheGatewayStops(t *testing.T) {
 	g := runGateway(t, looped(t))
 	a := activeASP(t, 1)
 	g.stop()
-	if _, err := a.Receive(patient(t)); !errors.Is(err, asp.ErrClosed) {
-		t.Errorf("Receive returned %v", err)
-	}
+	eventually(t, "the ASP is down", func() bool { return a.State(0) == asp.Down })
 }
 
 func TestManyLinksOnTwoWorkers(t *testing.T) {

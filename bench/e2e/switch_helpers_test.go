@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 	"sync"
 	"testing"
@@ -10,15 +9,18 @@ import (
 	"github.com/spangate/spangate/control/asp"
 	"github.com/spangate/spangate/control/iua"
 	"github.com/spangate/spangate/control/m2ua"
-	"github.com/spangate/spangate/control/xua"
 )
 
 // The softswitches of the call tests: as much of MTP3, ISUP and Q.931 as a call needs.
 
 func aspConfig(t *testing.T, port uint16, from string) asp.Config {
-	return asp.Config{Transport: asp.TCP, Addresses: []netip.Addr{netip.MustParseAddr("127.0.0.1")}, Port: port,
-		Local: []netip.Addr{netip.MustParseAddr(from)}, ID: new(uint32(1)),
-		OnError: func(code xua.ErrorCode) { t.Errorf("the gateway sent the Error %q", code) }}
+	return asp.Config{ID: new(uint32(1)),
+		Gateways: []asp.Gateway{{Transport: asp.TCP, Addresses: addresses("127.0.0.1"), Port: port, Local: addresses(from)}},
+		OnEvent: func(e asp.Event) {
+			if e.Kind == asp.Refused {
+				t.Errorf("the gateway sent the Error %q, about %x", e.Err, e.Diagnostic)
+			}
+		}}
 }
 
 // serve runs step over and over, until the test ends.

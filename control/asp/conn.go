@@ -1,210 +1,239 @@
 package asp
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
-	"time"
 
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 )
 
-// Conn is an ASP's association to a gateway. It answers Heartbeats by itself.
+// Conn is an ASP. It keeps an association to each of its gateways, dials again
+// when one ends, and returns to the state that it had there.
 //
 // Any goroutine may call its methods, but only one at a time may call Read.
-// Unread traffic pushes back on the gateway once 256 KiB wait, and an answer to
+// Unread traffic pushes back on the gateways once 256 KiB wait, and an answer to
 // Activate or Deactivate then waits behind it.
 type Conn struct {
-	cfg      Config
-	requests chan struct{} // holds a token while a request is under way
-	up       chan struct{} // closed when the association is
-	done     chan struct{} // closed when it has ended, and err is set
-	err      error
+	cfg     Config
+	layer   Layer
+	events  *events
+	done    chan struct{} // closed when the loop has ended
+	reading queue         // the reader's own
 
-	reading queue // the reader's own
-
-	mu            sync.Mutex
-	hub           *transport.Hub // nil once it is closed
-	inbox, outbox queue
-	awaited       xua.Kind // the Ack that the request under way needs, or 0
-	answers       chan error
-	closing       bool
-	readable      chan struct{}
-	emptied       chan struct{} // closed when the outbox is taken; nil while nobody waits for that
+	// The loop holds mu except while it waits, so everything below is its and the callers' in turn.
+	mu       sync.Mutex
+	hub      *transport.Hub
+	gateways []*gateway
+	inbox    queue // labelled with the association's number, and keyed by gateway
+	waiters  waiters
+	woken    bool
+	closing  bool
+	closed   bool
+	err      error // of Close
 }
 
-// Dial connects to a gateway, and returns when it has acknowledged ASP Up.
-// If it answers with an Error, that is returned as an [xua.ErrorCode].
+// Dial returns when one of the gateways has acknowledged ASP Up. It keeps trying
+// until then, unless ctx ends, a socket cannot be opened, or every gateway answers with an Error.
 func Dial(ctx context.Context, layer Layer, cfg Config) (*Conn, error) {
-	cfg.Transport, cfg.Port = cmp.Or(cfg.Transport, SCTP), cmp.Or(cfg.Port, layer.Port)
-	cfg.Mode, cfg.TAck = cmp.Or(cfg.Mode, xua.Override), cmp.Or(cfg.TAck, 2*time.Second)
-	if cfg.Transport != SCTP && cfg.Transport != SCTPInUDP && cfg.Transport != TCP {
-		return nil, fmt.Errorf("asp: there is no transport %q", cfg.Transport)
+	cfg, err := cfg.complete(layer)
+	if err != nil {
+		return nil, err
 	}
-	c := &Conn{cfg: cfg, requests: make(chan struct{}, 1),
-		up: make(chan struct{}), done: make(chan struct{}),
-		readable: make(chan struct{}, 1)}
-	if err := c.start(layer); err != nil {
+	c := &Conn{cfg: cfg, layer: layer, done: make(chan struct{})}
+	if err := c.start(); err != nil {
 		return nil, fmt.Errorf("asp: %w", err)
 	}
-	b := xua.Begin(nil, xua.ASPUp)
-	if cfg.ID != nil {
-		b = b.Uint32(xua.TagASPIdentifier, *cfg.ID)
+	c.mu.Lock()
+	err = c.until(ctx, func() bool {
+		return slices.ContainsFunc(c.gateways, (*gateway).isUp) || !slices.ContainsFunc(c.gateways, func(g *gateway) bool { return !g.refused })
+	})
+	up := slices.ContainsFunc(c.gateways, (*gateway).isUp)
+	for _, g := range c.gateways {
+		err = errors.Join(err, g.trouble)
 	}
-	err := c.wait(ctx, c.up)
-	if err == nil {
-		err = c.request(ctx, "ASP Up", b.End(), xua.ASPUpAck)
-	}
-	if err != nil {
+	c.mu.Unlock()
+	if !up {
 		_ = c.Close()
-		return nil, err
+		return nil, fmt.Errorf("asp: no gateway acknowledged ASP Up: %w", err)
 	}
 	return c, nil
 }
 
-// Activate makes the ASP active in every AS that the gateway has it in.
-func (c *Conn) Activate(ctx context.Context) error {
-	active := xua.Begin(nil, xua.ASPActive).Uint32(xua.TagTrafficMode, uint32(c.cfg.Mode)).End()
-	return c.request(ctx, "ASP Active", active, xua.ASPActiveAck)
-}
-
-// Deactivate withdraws the ASP from traffic. What it was sent before is still to be read.
-func (c *Conn) Deactivate(ctx context.Context) error {
-	return c.request(ctx, "ASP Inactive", xua.Begin(nil, xua.ASPInactive).End(), xua.ASPInactiveAck)
-}
-
-// request sends a message every T(ack) until it is answered (RFC 3331 §4.3.4).
-func (c *Conn) request(ctx context.Context, name string, message []byte, ack xua.Kind) error {
-	select {
-	case c.requests <- struct{}{}:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	answers := c.await(ack)
-	defer func() {
-		c.await(0)
-		<-c.requests
-	}()
-	again := time.NewTicker(c.cfg.TAck)
-	defer again.Stop()
-	for {
-		if err := c.write(ctx, management, message); err != nil {
+// until waits, with mu held before and after, for the loop to make something true.
+func (c *Conn) until(ctx context.Context, holds func() bool) error {
+	for !holds() {
+		if c.closed {
+			return ErrClosed
+		}
+		if err := ctx.Err(); err != nil {
 			return err
 		}
+		turned := c.waiters.add()
+		c.mu.Unlock()
 		select {
-		case err := <-answers:
-			if err != nil {
-				return fmt.Errorf("asp: the gateway refused %s: %w", name, err)
-			}
-			return nil
-		case <-c.done:
-			return c.err
+		case <-turned:
 		case <-ctx.Done():
-			return fmt.Errorf("asp: no answer to %s: %w", name, ctx.Err())
-		case <-again.C:
 		}
+		c.mu.Lock()
+		c.waiters.remove(turned)
+	}
+	return nil
+}
+
+// wake has the loop take a turn. mu is held.
+func (c *Conn) wake() {
+	if !c.woken && !c.closed {
+		c.woken = true
+		c.hub.Wake()
 	}
 }
 
-func (c *Conn) await(ack xua.Kind) <-chan error {
+// State is the ASP's state at a gateway.
+func (c *Conn) State(gateway int) State {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.awaited = ack
-	c.answers = make(chan error, 1) // the last request may have given up as its answer came
-	return c.answers
+	if gateway < 0 || gateway >= len(c.gateways) {
+		return Down
+	}
+	return c.gateways[gateway].state
 }
 
-// Write queues a traffic message, and waits while the gateway is pushing back.
-// Messages with the same key, such as an Interface Identifier, stay in order.
-func (c *Conn) Write(ctx context.Context, key uint32, message []byte) error {
-	if len(message) < xua.HeaderSize || len(message) > xua.MaxMessage {
-		return fmt.Errorf("asp: a message of %d octets; the limits are %d and %d", len(message), xua.HeaderSize, xua.MaxMessage)
-	}
-	if xua.Message(message).Kind().Class() == xua.ClassMGMT { // it goes on stream 0, whatever the key
-		return c.write(ctx, management, message)
-	}
-	return c.write(ctx, route(key), message)
+// Activate makes the ASP active in the ASes that have the given interfaces, or with
+// none in all of its ASes. It returns when each gateway that is up has answered,
+// and waits for one if none is. A gateway that comes up later is asked then.
+func (c *Conn) Activate(ctx context.Context, interfaces ...xua.InterfaceID) error {
+	return c.ask(ctx, xua.ASPActive, interfaces)
 }
 
-func (c *Conn) write(ctx context.Context, to route, message []byte) error {
+// Deactivate withdraws the ASP in the same way, once what it has sent is delivered.
+// What the gateways had sent to it is still to be read.
+func (c *Conn) Deactivate(ctx context.Context, interfaces ...xua.InterfaceID) error {
+	return c.ask(ctx, xua.ASPInactive, interfaces)
+}
+
+func (c *Conn) ask(ctx context.Context, kind xua.Kind, interfaces []xua.InterfaceID) error {
+	if len(interfaces) > maxInterfaces {
+		return fmt.Errorf("asp: %d interfaces, and the limit is %d; one of each AS is enough", len(interfaces), maxInterfaces)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, g := range c.gateways {
+		g.wanted.change(kind == xua.ASPActive, interfaces)
+		g.withdrawn = kind == xua.ASPInactive
+	}
 	for {
-		c.mu.Lock()
-		if c.hub == nil || c.closing {
-			c.mu.Unlock()
-			<-c.done
-			return c.err
+		if c.closing {
+			return ErrClosed
 		}
-		if !c.outbox.full() {
-			if c.outbox.empty() {
-				c.hub.Wake()
+		var requests []*request
+		for _, g := range c.gateways {
+			if g.isUp() {
+				r := g.request(kind, slices.Clone(interfaces))
+				r.awaited, requests = true, append(requests, r)
 			}
-			c.outbox.push(to, message)
-			c.mu.Unlock()
-			return nil
 		}
-		if c.emptied == nil {
-			c.emptied = make(chan struct{})
+		c.wake()
+		if err := c.until(ctx, func() bool { return !slices.ContainsFunc(requests, (*request).open) }); err != nil {
+			return err
 		}
-		emptied := c.emptied
-		c.mu.Unlock()
-		if err := c.wait(ctx, emptied); err != nil {
+		var refusals error
+		for _, r := range requests {
+			refusals = errors.Join(refusals, r.refusal)
+		}
+		if refusals != nil || kind == xua.ASPInactive || slices.ContainsFunc(requests, func(r *request) bool { return r.answered }) {
+			return refusals
+		}
+		if err := c.until(ctx, func() bool { return slices.ContainsFunc(c.gateways, (*gateway).isUp) }); err != nil {
 			return err
 		}
 	}
 }
 
-// Read returns the next traffic message, valid until the next call.
-func (c *Conn) Read(ctx context.Context) (xua.Message, error) {
-	var err error
-	for c.reading.empty() {
+// Write queues a message for a gateway. Those with the same key, such as an Interface Identifier, stay in order.
+//
+// It waits while the gateway pushes back, and while the ASP is regaining its
+// state there. Traffic gets ErrInactive if the ASP is not meant to be active.
+func (c *Conn) Write(ctx context.Context, gateway int, key uint32, message []byte) error {
+	switch {
+	case len(message) < xua.HeaderSize || len(message) > xua.MaxMessage:
+		return fmt.Errorf("asp: a message of %d octets; the limits are %d and %d", len(message), xua.HeaderSize, xua.MaxMessage)
+	case gateway < 0 || gateway >= len(c.cfg.Gateways):
+		return fmt.Errorf("asp: there is no gateway %d", gateway)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	g, anyState := c.gateways[gateway], xua.Message(message).Kind().Class() == xua.ClassIIM
+	err := c.until(ctx, func() bool {
+		if anyState {
+			return c.closing || g.isUp() && !g.replies.full()
+		}
+		return c.closing || !g.wanted.any() || g.state == Active && g.outbox.waiting() < queueLimit
+	})
+	switch {
+	case err != nil:
+		return err
+	case c.closing:
+		return ErrClosed
+	case anyState:
+		g.replies.push(0, key, message)
+	case !g.wanted.any():
+		return ErrInactive
+	default:
+		g.outbox.push(0, key, message)
+	}
+	c.wake()
+	return nil
+}
+
+// Envelope is a message from a gateway.
+type Envelope struct {
+	Gateway     int
+	Message     xua.Message
+	association uint64
+}
+
+// Read returns the next message that is the layer's own, valid until the next call.
+// After Close it returns those that had arrived, and then ErrClosed.
+func (c *Conn) Read(ctx context.Context) (Envelope, error) {
+	if c.reading.empty() {
 		c.mu.Lock()
-		c.reading, c.inbox = c.inbox, c.reading.reset()
+		err := c.until(ctx, func() bool { return !c.inbox.empty() })
+		c.reading.clear()
+		c.reading, c.inbox = c.inbox, c.reading
 		c.mu.Unlock()
-		switch {
-		case !c.reading.empty():
-		case err != nil:
-			return nil, err
-		default:
-			err = c.wait(ctx, c.readable)
+		if err != nil {
+			return Envelope{}, err
 		}
 	}
-	_, message := c.reading.pop()
-	return message, nil
+	e := c.reading.pop()
+	return Envelope{Gateway: int(e.key()), Message: e.message(), association: e.label()}, nil
 }
 
-func (c *Conn) wait(ctx context.Context, event <-chan struct{}) error {
-	select {
-	case <-event:
-		return nil
-	case <-c.done:
-		return c.err
-	case <-ctx.Done():
-		return ctx.Err()
+// Reply sends an answer to a message, in any state, on the association that the
+// message came by. If that has ended, the answer would mean nothing, and is not sent.
+func (c *Conn) Reply(ctx context.Context, to Envelope, key uint32, message []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	g := c.gateways[to.Gateway]
+	err := c.until(ctx, func() bool { return c.closed || g.association != to.association || !g.replies.full() })
+	if err == nil && g.association == to.association && g.wire != nil {
+		g.replies.push(0, key, message)
+		c.wake()
 	}
+	return err
 }
 
-func signal(event chan<- struct{}) {
-	select {
-	case event <- struct{}{}:
-	default:
-	}
-}
-
-// Close sends what is queued, then ASP Down, and ends the association, within a few seconds.
-// It returns an error if the association had failed, or its queue could not be sent.
+// Close sends what is queued, then ASP Down, and ends the associations, within a
+// few seconds. It returns ErrUndelivered if messages were left, and an event hands them back.
 func (c *Conn) Close() error {
 	c.mu.Lock()
 	c.closing = true
-	if c.hub != nil {
-		c.hub.Wake()
-	}
+	c.wake()
 	c.mu.Unlock()
 	<-c.done
-	if errors.Is(c.err, transport.ErrClosed) {
-		return nil
-	}
 	return c.err
 }

@@ -2,35 +2,60 @@ package asp
 
 import "encoding/binary"
 
-// route is a traffic message's stream key, or management.
-type route int64
-
-const management route = -1
-
 const (
 	queueLimit  = 256 << 10
-	entryHeader = 12 // route (8), length (4)
+	entryHeader = 16 // label (8), key (4), length (4)
 )
 
-// queue is a batch of messages in one buffer. Goroutines swap whole batches, so a message costs one copy and no allocation.
+// queue is a run of messages in one buffer, so that a message costs one copy and no allocation.
 type queue struct {
 	data []byte
 	read int
 }
 
-func (q *queue) empty() bool  { return q.read == len(q.data) }
-func (q *queue) full() bool   { return len(q.data) >= queueLimit }
-func (q *queue) reset() queue { return queue{data: q.data[:0]} }
+// entry is a message of a queue. Its label is what the queue's user says it is.
+type entry []byte
 
-func (q *queue) push(to route, message []byte) {
-	q.data = binary.NativeEndian.AppendUint64(q.data, uint64(to))
-	q.data = binary.NativeEndian.AppendUint32(q.data, uint32(len(message)))
+func (e entry) label() uint64     { return binary.NativeEndian.Uint64(e) }
+func (e entry) setLabel(l uint64) { binary.NativeEndian.PutUint64(e, l) }
+func (e entry) key() uint32       { return binary.NativeEndian.Uint32(e[8:]) }
+func (e entry) message() []byte   { return e[entryHeader:] }
+
+func (q *queue) empty() bool { return q.read == len(q.data) }
+func (q *queue) full() bool  { return len(q.data)-q.read >= queueLimit }
+func (q *queue) clear()      { q.data, q.read = q.data[:0], 0 }
+
+func (q *queue) push(label uint64, key uint32, message []byte) {
+	q.data = binary.NativeEndian.AppendUint64(q.data, label)
+	q.data = binary.NativeEndian.AppendUint32(binary.NativeEndian.AppendUint32(q.data, key), uint32(len(message)))
 	q.data = append(q.data, message...)
 }
 
-func (q *queue) pop() (route, []byte) {
-	entry := q.data[q.read:]
-	end := entryHeader + int(binary.NativeEndian.Uint32(entry[8:]))
-	q.read += end
-	return route(binary.NativeEndian.Uint64(entry)), entry[entryHeader:end:end]
+func (q *queue) at(offset int) entry {
+	end := offset + entryHeader + int(binary.NativeEndian.Uint32(q.data[offset+12:]))
+	return entry(q.data[offset:end:end])
+}
+
+func (q *queue) pop() entry {
+	e := q.at(q.read)
+	q.read += len(e)
+	return e
+}
+
+// outbox keeps traffic until the transport has confirmed it. An entry that has been sent is labelled with its mark.
+type outbox struct {
+	queue
+	sent int // from read to here, entries are on their way
+}
+
+func (o *outbox) waiting() int { return len(o.data) - o.sent }
+
+func (o *outbox) settle(confirmed uint64) {
+	for o.read < o.sent && o.at(o.read).label() <= confirmed {
+		o.pop()
+	}
+	if o.read > len(o.data)/2 {
+		o.data = o.data[:copy(o.data, o.data[o.read:])]
+		o.sent, o.read = o.sent-o.read, 0
+	}
 }

@@ -22,6 +22,8 @@ func (s *server) protocol() (p Protocol) {
 
 var m2uaServer = scope[server]{"protocol", func(s *server) string { return string(s.protocol()) }, []string{string(M2UA)}}
 
+var sharedServer = scope[server]{"mode", func(s *server) string { return string(s.Mode) }, []string{string(Loadshare), string(Broadcast)}}
+
 var linkNames = list(`a list of the names of links, such as ["pstn-0"]`, reference("link"), 1, maxLinks)
 
 var asTable = table[server]{
@@ -29,9 +31,12 @@ var asTable = table[server]{
 	keys: []key[server]{
 		declare("asps", list(`a list of the names of ASPs, such as ["mgc"]`, reference("asp"), 1, maxASPsInAS),
 			func(s *server) *[]string { return &s.ASPs }).required(),
-		declare("mode", choice([]Mode{Override, Loadshare}, "broadcast"), func(s *server) *Mode { return &s.Mode }).or(Override),
+		declare("mode", choice([]Mode{Override, Loadshare, Broadcast}), func(s *server) *Mode { return &s.Mode }).or(Override),
 		declare("links", linkNames, func(s *server) *[]string { return &s.Links }),
 		declare("data_ack", boolean, func(s *server) *bool { return &s.DataAck }).only(m2uaServer),
+		declare("min_active", integer(1, maxASPsInAS), func(s *server) *int { return &s.MinActive }).or(1).only(sharedServer),
+		declare("smooth_start", boolean, func(s *server) *bool { return &s.SmoothStart }).only(sharedServer),
+		declare("blocked", omitZero(boolean), func(s *server) *bool { return &s.Blocked }),
 		declare("t_r", timer, func(s *server) *time.Duration { return &s.TR }).
 			orElse(func(s *server) time.Duration { return layers[s.protocol()].tr }),
 	},
@@ -41,13 +46,25 @@ func checkASes(ases *section[server], asps *section[ASP], links *section[Link]) 
 	owners, reach := map[string]*node{}, map[string][]*entry[Link]{}
 	for _, e := range ases.entries {
 		checkMembers(e, asps)
+		checkMode(e)
 		own := claimLinks(e, links, owners)
+		checkOneKindOfID(own)
 		for _, asp := range e.value.ASPs {
 			reach[asp] = append(reach[asp], own...)
 		}
 	}
+	checkLinkKeys(links)
 	for _, asp := range asps.names {
 		checkInterfaceIDs(asp, reach[asp])
+	}
+}
+
+func checkMode(e *entry[server]) {
+	if e.value.Mode == Broadcast && e.value.protocol() == IUA {
+		e.fail("mode", `IUA has no "broadcast" (RFC 4233 §3.3.2.5); set it to "override" or "loadshare"`)
+	}
+	if e.sound("asps", "min_active") && e.value.MinActive > len(e.value.ASPs) {
+		e.fail("min_active", "%d is more than the AS has ASPs; set it to at most %d", e.value.MinActive, len(e.value.ASPs))
 	}
 }
 
@@ -100,12 +117,12 @@ func claimLinks(e *entry[server], links *section[Link], owners map[string]*node)
 
 // checkInterfaceIDs makes sure that an Interface Identifier leads an ASP to one link.
 func checkInterfaceIDs(asp string, links []*entry[Link]) {
-	users := make(map[uint32]*node, len(links))
+	users := make(map[InterfaceID]*node, len(links))
 	for _, link := range links {
 		switch id := link.value.InterfaceID; {
 		case !link.sound("interface_id"):
 		case users[*id] != nil:
-			link.fail("interface_id", "%d is also that of %s, and ASP %s reaches both; give each link its own", *id, users[*id].cited(), quote(asp))
+			link.fail("interface_id", "%v is also that of %s, and ASP %s reaches both; give each link its own", *id, users[*id].cited(), quote(asp))
 		default:
 			users[*id] = link.node
 		}

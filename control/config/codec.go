@@ -61,7 +61,9 @@ func faultIf(bad bool, fault string) string {
 
 const outOfRange = "is out of range"
 
-type whole interface{ ~int | ~uint8 | ~uint16 | ~uint32 }
+type whole interface {
+	~int | ~uint8 | ~uint16 | ~uint32
+}
 
 func integer[V whole](least, most V) codec[V] {
 	return integerWhere[V](fmt.Sprintf("a whole number from %d to %d", least, most),

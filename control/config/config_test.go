@@ -66,12 +66,12 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 			{Name: "loop", Driver: DriverSim, Line: LineE1, Sim: Sim{Peer: "loop"}},
 		},
 		Links: []Link{
-			{Name: "d", Span: "lab", Rate: 64, Protocol: LAPD, InterfaceID: new(uint32(0)),
+			{Name: "d", Span: "lab", Rate: 64, Protocol: LAPD, InterfaceID: &InterfaceID{Number: 0},
 				LAPD: lapd.Config{Access: lapd.BasicMultipoint, Side: lapd.User, SAPIs: 1 | 1<<16, TEIs: 1 << 63,
 					T200: 200 * ms, T203: 203 * ms, N200: 4, N201: 201, K: 5, Stall: 6 * ms,
 					AutomaticTEIs: 2, T201: 201 * ms, T202: 202 * ms, N202: 9}},
 			{Name: "spare", Span: "a", Timeslot: 24, Rate: 56, Protocol: MTP2, Monitor: true, Variant: ANSI, MTP2: mtp2.ANSI()},
-			{Name: "ss7", Span: "east", Timeslot: 31, Rate: 64, Protocol: MTP2, InterfaceID: new(uint32(1<<32 - 1)), Variant: ITU,
+			{Name: "ss7", Span: "east", Timeslot: 31, Rate: 64, Protocol: MTP2, InterfaceID: &InterfaceID{Number: 1<<32 - 1}, Variant: ITU,
 				MTP2: mtp2.Config{T1: ms, T2: 2 * ms, T3: 3 * ms, T4N: 4 * ms, T4E: 44 * ms, T5: 5 * ms, T6: 6 * ms, T7: time.Hour,
 					Tin: 11, Tie: 12, M: 13, T: 14, D: 15, N: 17,
 					Extended: true, PCR: true, N1: 1001, N2: 1002, T8: 8 * ms, TE: 18, UE: 19, DE: 20, TContinue: 9 * ms, FillInterval: 10 * ms,
@@ -91,7 +91,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		},
 		ASes: []AS{
 			{Name: "isdn", ASPs: []string{"c"}, Mode: Override, Links: []string{"d"}, TR: 3 * time.Second},
-			{Name: "ss7", ASPs: []string{"b", "a"}, Mode: Loadshare, Links: []string{"ss7"}, DataAck: true, TR: 1500 * ms},
+			{Name: "ss7", ASPs: []string{"b", "a"}, Mode: Loadshare, Links: []string{"ss7"}, DataAck: true, MinActive: 1, TR: 1500 * ms},
 		},
 	}
 	if got := parse(t, readText(t, "testdata/full.toml")); !reflect.DeepEqual(got, want) {
@@ -122,7 +122,7 @@ func TestDefaults(t *testing.T) {
 	got := fmt.Sprint(c.Dataplane, c.Spans[0].TDMoE, c.Links[1].Timeslot, c.Endpoints, c.ASes)
 	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s 0 0 internal} 16 " +
 		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 0 {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
-		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 2s}]"
+		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s}]"
 	if got != want || c.Links[0].LAPD != lapd.PrimaryRate(lapd.Network) || c.Links[1].MTP2 != mtp2.ITU() {
 		t.Errorf("got  %s %+v\nwant %s", got, c.Links, want)
 	}

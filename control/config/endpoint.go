@@ -85,6 +85,8 @@ var aspTable = table[ASP]{name: "asp", most: maxASPs, keys: []key[ASP]{
 	declare("endpoint", reference("endpoint"), func(a *ASP) *string { return &a.Endpoint }).required(),
 	declare("addresses", addresses(false), func(a *ASP) *[]netip.Addr { return &a.Addresses }).required(),
 	declare("id", identifier, func(a *ASP) **uint32 { return &a.ID }),
+	declare("blocked", omitZero(boolean), func(a *ASP) *bool { return &a.Blocked }),
+	declare("rfc3057", omitZero(boolean), func(a *ASP) *bool { return &a.RFC3057 }),
 	declare("dial", boolean, func(a *ASP) *bool { return &a.Dial }),
 	declare("port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.Port }).only(dialled),
 	declare("udp_port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.UDPPort }).only(dialled),
@@ -206,7 +208,10 @@ func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
 		if !e.sound("endpoint") || endpoints.find(e.node.at("endpoint")) == nil {
 			continue
 		}
-		checkDialling(e, &endpoints.find(e.node.at("endpoint")).value)
+		endpoint := &endpoints.find(e.node.at("endpoint")).value
+		if checkDialling(e, endpoint); e.value.RFC3057 && endpoint.Protocol == M2UA {
+			e.fail("rfc3057", "this key is for IUA, and the endpoint %s is M2UA; remove it", quote(endpoint.Name))
+		}
 		for _, address := range e.value.Addresses {
 			s, id := source{e.value.Endpoint, address.WithZone("")}, e.value.ID // admission ignores zones
 			switch other := first[s]; {

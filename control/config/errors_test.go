@@ -176,7 +176,6 @@ var mistakes = map[string]string{
 	// Features of later releases, with no errors in their train.
 	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`:                                        `5: endpoint.a.stack: only the built-in stack`,
 	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:                                                  `4: endpoint.a.rto_min: 2s is above rto_max`,
-	asHead + `links = ["ss7"]|mode = "broadcast"`:                                                                       `4: as.a.mode: "broadcast" is not supported`,
 	asHead + `routing_context = 1|key = {dpc = 1}`:                                                                      `3: as.a.routing_context: this key is not supported|4: as.a.key: this key is not supported`,
 	`[network.a]|x = 1|[linkset.a]|[[route]]|[[gtt]]|[gtt.to]|[[gtt]]`:                                                  `1: network: this table is not supported|3: linkset: this|4: route: this|5: gtt: this`,
 	`[endpoint.a]|protocol = "m3ua"|addresses = ["::1"]|[asp.a]|endpoint = "a"|addresses = ["::1"]|[as.a]|asps = ["a"]`: `2: endpoint.a.protocol: "m3ua" is not supported`,

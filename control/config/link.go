@@ -26,7 +26,9 @@ var linkTable = table[Link]{
 		declare("rate", integerWhere[int]("64, 56 or 48", func(v int64) bool { return v == 64 || v == 56 || v == 48 }),
 			func(l *Link) *int { return &l.Rate }).or(64),
 		declare("protocol", choice([]LinkProtocol{MTP2, LAPD}, "m2pa"), func(l *Link) *LinkProtocol { return &l.Protocol }).required(),
-		declare("interface_id", identifier, func(l *Link) **uint32 { return &l.InterfaceID }),
+		declare("interface_id", interfaceID, func(l *Link) **InterfaceID { return &l.InterfaceID }),
+		declare("sdt", keyPart, func(l *Link) **uint16 { return &l.SDT }).only(mtp2Link),
+		declare("sdl", keyPart, func(l *Link) **uint16 { return &l.SDL }).only(mtp2Link),
 		declare("monitor", omitZero(boolean), func(l *Link) *bool { return &l.Monitor }),
 	}, mtp2Keys, lapdKeys),
 }
@@ -61,6 +63,8 @@ func checkLinks(links *section[Link], spans *section[Span]) {
 func placeLink(e *entry[Link], span *Span) bool {
 	l, line := &e.value, timeslots[span.Line]
 	switch {
+	case span.Driver == DriverSocket && l.HighSpeed:
+		l.Timeslot, l.Timeslots = 0, timeslots[LineE1].last // for the size of its rings
 	case span.Driver == DriverSocket:
 		l.Timeslot = 0
 	case l.HighSpeed && e.given("timeslot") && l.Timeslot != 1:

@@ -19,7 +19,9 @@ type Link struct {
 	Timeslots int
 
 	// InterfaceID is nil only for a link that is in no AS.
-	InterfaceID *uint32
+	InterfaceID *InterfaceID
+	// SDT and SDL are the link key by which an M2UA ASP may register. Both are nil, or neither.
+	SDT, SDL *uint16
 
 	// Variant and MTP2 are set for an MTP2 link, LAPD for a D channel.
 	Variant Variant
@@ -46,3 +48,9 @@ const (
 	China Variant = "china"
 	TTC   Variant = "ttc"
 )
+
+// InterfaceID is an Interface Identifier: its Text, unless that is empty.
+type InterfaceID struct {
+	Number uint32
+	Text   string
+}

@@ -53,6 +53,9 @@ type ASP struct {
 	Addresses []netip.Addr
 	ID        *uint32 // the ASP Identifier, or nil
 
+	Blocked bool
+	RFC3057 bool
+
 	// Dial has the gateway set up the association, to Port, and for SCTP in UDP to UDPPort.
 	Dial          bool
 	Port, UDPPort uint16
@@ -65,7 +68,11 @@ type AS struct {
 	Mode    Mode
 	Links   []string
 	DataAck bool
-	TR      time.Duration // the recovery timer T(r)
+	// MinActive is the n of n+k sparing, or 0 in override mode.
+	MinActive   int
+	SmoothStart bool
+	Blocked     bool
+	TR          time.Duration // the recovery timer T(r)
 }
 
 // Poll says what a worker does when there is no work.
@@ -113,4 +120,5 @@ type Mode string
 const (
 	Override  Mode = "override"
 	Loadshare Mode = "loadshare"
+	Broadcast Mode = "broadcast"
 )

@@ -5,12 +5,13 @@ import (
 	"fmt"
 
 	"github.com/spangate/spangate/control/asp"
+	"github.com/spangate/spangate/control/xua"
 )
 
-// ASP is the ASP role of IUA on one association. Any goroutine may send, and one may receive.
+// ASP is the ASP role of IUA. Any goroutine may send, and one may receive.
 type ASP struct{ *asp.Conn }
 
-// Dial connects to a gateway, and returns when it has acknowledged ASP Up.
+// Dial is [asp.Dial] for IUA.
 func Dial(ctx context.Context, cfg asp.Config) (*ASP, error) {
 	conn, err := asp.Dial(ctx, asp.Layer{PPID: PPID, Port: Port}, cfg)
 	if err != nil {
@@ -19,22 +20,33 @@ func Dial(ctx context.Context, cfg asp.Config) (*ASP, error) {
 	return &ASP{Conn: conn}, nil
 }
 
-// Send queues a message. It waits while the gateway is pushing back.
+// maxData leaves N201 to the gateway, and only keeps the message whole.
+const maxData = 4096
+
+// Send queues a message for its Gateway, as [asp.Conn.Write] does.
 func (a *ASP) Send(ctx context.Context, m Message) error {
+	if len(m.Data) > maxData || len(m.InterfaceText) > xua.MaxText {
+		return fmt.Errorf("iua: the message's Data or InterfaceText is too long: %w", xua.InvalidParameterValue)
+	}
 	var room [512]byte
-	return a.Write(ctx, uint32(m.Interface), m.Append(room[:0]))
+	return a.Write(ctx, m.Gateway, xua.StreamKey(m.Interface, m.InterfaceText), m.Append(room[:0]))
 }
 
-// Receive returns the next traffic or TEI message, whose Data is valid until the next call.
+// Receive returns the next traffic or TEI message, whose Data and InterfaceText are valid until the next call.
+// One that is malformed is answered with an Error and passed over.
 func (a *ASP) Receive(ctx context.Context) (Message, error) {
-	raw, err := a.Read(ctx)
-	if err != nil {
-		return Message{}, err
+	for {
+		in, err := a.Read(ctx)
+		if err != nil {
+			return Message{}, err
+		}
+		m, err := Parse(in.Message)
+		if err == nil {
+			m.Gateway = in.Gateway
+			return m, nil
+		}
+		if err := a.Reply(ctx, in, 0, xua.AppendError(nil, xua.CodeOf(err).UpTo(xua.InvalidASPIdentifier), in.Message)); err != nil {
+			return Message{}, err
+		}
 	}
-	m, err := Parse(raw)
-	if err != nil {
-		return Message{}, fmt.Errorf("iua: the gateway sent a wrong message of class %d, type %d: %w",
-			raw.Kind().Class(), raw.Kind().Type(), err)
-	}
-	return m, nil
 }

@@ -70,9 +70,13 @@ const (
 
 // Message is a traffic or TEI message. A field that its type does not have is ignored, or left zero.
 type Message struct {
-	Type      Type
-	Interface xua.InterfaceID
-	DLCI      lapd.DLCI
+	Type Type
+	// Gateway is an index of asp.Config.Gateways, for the ASP role. It is not on the wire.
+	Gateway int
+	// Interface is the Interface Identifier, unless InterfaceText is not nil.
+	Interface     xua.InterfaceID
+	InterfaceText []byte
+	DLCI          lapd.DLCI
 
 	Data   []byte    // the Data and Unit Data types: a layer 3 message
 	Reason Reason    // ReleaseRequest, ReleaseIndication
@@ -92,7 +96,7 @@ func Parse(raw xua.Message) (Message, error) {
 		return m, xua.UnsupportedMessageClass
 	}
 	var err error
-	if m.Interface, err = raw.InterfaceID(); err != nil || m.Type == TEIQueryRequest { // whose DLCI must be ignored
+	if m.Interface, m.InterfaceText, err = raw.Interface(); err != nil || m.Type == TEIQueryRequest { // whose DLCI must be ignored
 		return m, err
 	}
 	dlci, err := raw.Uint32(tagDLCI)
@@ -128,7 +132,7 @@ func (m *Message) Append(dst []byte) []byte {
 	// The DLCI is laid out as the address of Q.921, extension bits included (§3.2).
 	dlci := uint32(m.DLCI.SAPI)<<26 | uint32(m.DLCI.TEI&0x7f)<<17 | 1<<16
 	b := xua.Begin(dst, xua.Kind(m.Type)).
-		Uint32(xua.TagInterfaceID, uint32(m.Interface)).Uint32(tagDLCI, dlci)
+		Interface(m.Interface, m.InterfaceText).Uint32(tagDLCI, dlci)
 	switch m.Type {
 	case DataRequest, DataIndication, UnitDataRequest, UnitDataIndication:
 		b = b.Bytes(tagProtocolData, m.Data)

@@ -14,6 +14,7 @@ import (
 
 // The octets are written from the figures of RFC 4233 §3.
 var wireForms = map[string]Message{
+	"01000505 0000001c 00030009 7062782d 31000000 00050008 00010000":          {Type: EstablishRequest, InterfaceText: []byte("pbx-1")},
 	"01000501 00000020 00010008 01020304 00050008 00810000 000e0006 08020000": {Type: DataRequest, Interface: 0x01020304, DLCI: lapd.DLCI{TEI: 64}, Data: []byte{8, 2}},
 	"01000504 00000020 00010008 00000001 00050008 fcff0000 000e0005 0f000000": {Type: UnitDataIndication, Interface: 1, DLCI: lapd.DLCI{SAPI: 63, TEI: 127}, Data: []byte{15}},
 	"01000507 00000018 00010008 00000001 00050008 00010000":                   {Type: EstablishIndication, Interface: 1},

@@ -3,6 +3,8 @@
 package m2ua
 
 import (
+	"encoding/binary"
+
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/mtp2"
 )
@@ -13,12 +15,12 @@ const (
 	Port = 2904
 )
 
-// Type is the type of a traffic (MAUP) message.
-type Type uint8
+// Type is a message's class, in the high octet, and its type.
+type Type uint16
 
-// The types (§3.1.4).
+// The traffic (MAUP) messages (§3.1.4).
 const (
-	Data Type = iota + 1
+	Data Type = iota + 0x0601
 	EstablishRequest
 	EstablishConfirm
 	ReleaseRequest
@@ -33,6 +35,14 @@ const (
 	RetrievalCompleteIndication
 	CongestionIndication
 	DataAck
+)
+
+// The messages of link key registration (IIM).
+const (
+	RegistrationRequest Type = iota + 0x0a01
+	RegistrationResponse
+	DeregistrationRequest
+	DeregistrationResponse
 )
 
 // State is what a State Request asks for (§3.3.1.5).
@@ -105,8 +115,12 @@ const highestLevel = 3
 
 // Message is a traffic message. A field that its type does not have is ignored, or left zero.
 type Message struct {
-	Type      Type
-	Interface xua.InterfaceID
+	Type Type
+	// Gateway is an index of asp.Config.Gateways, for the ASP role. It is not on the wire.
+	Gateway int
+	// Interface is the Interface Identifier, unless InterfaceText is not nil.
+	Interface     xua.InterfaceID
+	InterfaceText []byte
 
 	// Data is the MSU, from its SIO on, of Data and RetrievalIndication. A RetrievalCompleteIndication may have one.
 	Data []byte
@@ -128,19 +142,47 @@ type Message struct {
 	// CorrelationID is that of a DataAck, and of Data if WantsAck is set.
 	CorrelationID uint32
 	WantsAck      bool
+
+	// Registrations is all that a message of registration has.
+	Registrations []Registration
 }
 
-// Parse reads a traffic message. Data points into raw. The error is the [xua.ErrorCode] with which to answer.
+// parameters lists those that each traffic message may have.
+var parameters = func() (all [DataAck - Data + 1][]xua.Tag) {
+	msu := []xua.Tag{tagProtocolData, tagTTCProtocolData}
+	own := map[Type][]xua.Tag{
+		Data: {tagProtocolData, tagTTCProtocolData, xua.TagCorrelationID}, DataAck: {xua.TagCorrelationID},
+		StateRequest: {tagState}, StateConfirm: {tagState}, StateIndication: {tagEvent}, CongestionIndication: {tagCongestion, tagDiscard},
+		RetrievalRequest: {tagAction, tagSequence}, RetrievalConfirm: {tagAction, tagResult, tagSequence},
+		RetrievalIndication: msu, RetrievalCompleteIndication: msu,
+	}
+	for i := range all {
+		all[i] = append([]xua.Tag{xua.TagInterfaceID, xua.TagInterfaceIDText}, own[Data+Type(i)]...)
+	}
+	return all
+}()
+
+// Parse reads a message. Data points into raw. The error is the [xua.ErrorCode] with which to answer.
 func Parse(raw xua.Message) (Message, error) {
-	m := Message{Type: Type(raw.Kind().Type())}
-	if raw.Kind().Class() != xua.ClassMAUP {
+	m := Message{Type: Type(raw.Kind())}
+	switch class := raw.Kind().Class(); {
+	case m.Type >= Data && m.Type <= DataAck:
+	case m.Type >= RegistrationRequest && m.Type <= DeregistrationResponse:
+		err := m.parseRegistrations(raw)
+		return m, err
+	case class == xua.ClassMAUP, class == xua.ClassIIM:
+		return m, xua.UnsupportedMessageType
+	default:
 		return m, xua.UnsupportedMessageClass
 	}
-	if m.Type < Data || m.Type > DataAck {
-		return m, xua.UnsupportedMessageType
+	if m.parseUsualData(raw) {
+		return m, nil
 	}
 	var err error
-	if m.Interface, err = raw.InterfaceID(); err != nil {
+	if m.Interface, m.InterfaceText, err = raw.Interface(); err != nil {
+		return m, err
+	}
+	if err := raw.Only(parameters[m.Type-Data]...); err != nil {
 		return m, err
 	}
 	switch m.Type {
@@ -161,6 +203,21 @@ func Parse(raw xua.Message) (Message, error) {
 	default:
 	}
 	return m, err
+}
+
+// parseUsualData reads nearly every message without a search: Data with an integer Interface Identifier, then the MSU, and no more.
+func (m *Message) parseUsualData(raw xua.Message) bool {
+	const msuAt = 20
+	if m.Type != Data || len(raw) < msuAt || binary.BigEndian.Uint32(raw[8:]) != uint32(xua.TagInterfaceID)<<16|8 ||
+		binary.BigEndian.Uint16(raw[16:]) != uint16(tagProtocolData) {
+		return false
+	}
+	end := 16 + int(binary.BigEndian.Uint16(raw[18:]))
+	if end+3 < len(raw) {
+		return false
+	}
+	m.Interface, m.Data = xua.InterfaceID(binary.BigEndian.Uint32(raw[12:])), raw[msuAt:end:end]
+	return true
 }
 
 func (m *Message) parseData(raw xua.Message) (err error) {
@@ -221,7 +278,11 @@ func enumerated[T ~uint32](raw xua.Message, tag xua.Tag, first, last T) (T, erro
 
 // Append appends the message to dst.
 func (m *Message) Append(dst []byte) []byte {
-	b := xua.Begin(dst, xua.Kind(xua.ClassMAUP)<<8|xua.Kind(m.Type)).Uint32(xua.TagInterfaceID, uint32(m.Interface))
+	b := xua.Begin(dst, xua.Kind(m.Type))
+	if m.Type >= RegistrationRequest {
+		return m.appendRegistrations(b).End()
+	}
+	b = b.Interface(m.Interface, m.InterfaceText)
 	switch m.Type {
 	case Data:
 		b = m.appendMSU(b)

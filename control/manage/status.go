@@ -63,6 +63,8 @@ type ASP struct {
 	State State  `json:"state"`
 	// Remote is the address and port of its association, or empty while it is down.
 	Remote string `json:"remote"`
+	// Info is the Info String of its ASP Up: the peer's own text.
+	Info string `json:"info,omitempty"`
 	// Association is absent while it is down.
 	Association *Association `json:"association,omitempty"`
 }

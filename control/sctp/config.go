@@ -125,6 +125,8 @@ type Message struct {
 	Stream    uint16
 	PPID      uint32
 	Unordered bool
+	// Immediate asks the peer not to delay its acknowledgement (the I bit). It is not reported on receipt.
+	Immediate bool
 	// Truncated marks a received message that was longer than MaxMessage. Data is its beginning.
 	Truncated bool
 	Data      []byte

@@ -80,6 +80,9 @@ func (a *Association) Send(m Message) error {
 		if n == len(rest) {
 			flags |= flagEnd
 		}
+		if n == len(rest) && m.Immediate {
+			flags |= flagImmediate
+		}
 		c := a.endpoint.pool.get(dataHeader + n)
 		c.tlv = be.AppendUint64(c.tlv, uint64(flags)<<48|uint64(dataHeader+n)<<32|uint64(s.next))
 		c.tlv = be.AppendUint64(c.tlv, uint64(m.Stream)<<48|uint64(ssn)<<32|uint64(m.PPID))

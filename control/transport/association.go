@@ -43,7 +43,8 @@ func (c *association) Send(stream uint16, message []byte) Mark {
 	if c.sctp.Backlog() > hardLimit {
 		c.Abort(ErrBacklog)
 	}
-	switch err := c.sctp.Send(sctp.Message{Stream: stream, PPID: c.builtin.options.PPID, Data: message}); {
+	// Traffic waits for some management messages to be confirmed, so their acknowledgement should not.
+	switch err := c.sctp.Send(sctp.Message{Stream: stream, PPID: c.builtin.options.PPID, Immediate: stream == 0, Data: message}); {
 	case err == nil:
 		c.builtin.stack.touch()
 		c.sent++

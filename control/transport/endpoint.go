@@ -77,21 +77,15 @@ func (e *Endpoint) Dial(to Peer, handler Handler, failed func(error)) error {
 	return e.hub.dialKernel(e.options, to, handler, failed)
 }
 
-// Dial is [Endpoint.Dial] for a program that does not listen.
-func (h *Hub) Dial(o Options, to Peer, handler Handler, failed func(error)) (err error) {
-	if len(to.Addresses) == 0 {
-		return errNoAddress
-	}
+// Dialer returns an endpoint that does not listen. If it has no addresses, it takes those that lead to the peer.
+func (h *Hub) Dialer(o Options, to Peer) (e *Endpoint, err error) {
 	if o, err = o.resolve(); err != nil {
-		return err
+		return nil, err
 	}
-	e := &Endpoint{hub: h, options: o}
 	if o.Stack == Builtin {
-		if e, err = h.openForDialling(o, to); err != nil {
-			return err
-		}
+		return h.openForDialling(o, to)
 	}
-	return e.Dial(to, handler, failed)
+	return &Endpoint{hub: h, options: o}, nil
 }
 
 func (h *Hub) openForDialling(o Options, to Peer) (*Endpoint, error) {

@@ -31,17 +31,19 @@ type slot struct {
 
 // Hub is an event loop. Its owner calls Poll, does its own work, and calls Flush.
 type Hub struct {
-	epoll  int
-	wake   int // an eventfd
-	start  time.Time
-	now    time.Duration
-	byFD   map[int32]*slot
-	dirty  []*slot // to flush now
-	spare  []*slot
-	timed  []*slot // to flush when due
-	due    time.Duration
-	stack  *stack // the built-in SCTP, once it is needed
-	events [128]unix.EpollEvent
+	epoll   int
+	wake    int // an eventfd
+	start   time.Time
+	now     time.Duration
+	byFD    map[int32]*slot
+	dirty   []*slot // to flush now
+	spare   []*slot
+	timed   []*slot // to flush when due
+	due     time.Duration
+	stack   *stack // the built-in SCTP, once it is needed
+	events  [128]unix.EpollEvent
+	found   int
+	hurried bool
 }
 
 // NewHub returns a hub that serves nothing yet.
@@ -74,18 +76,35 @@ func (h *Hub) Wake() {
 // Now is the time at which Poll last woke, since the hub was made.
 func (h *Hub) Now() time.Duration { return h.now }
 
-// Poll waits until something happens or the deadline comes, and hands the sessions what has arrived.
+// Hurry keeps the next Wait from blocking, unless Flush comes first. It is for a session that finds work during Flush.
+func (h *Hub) Hurry() { h.hurried = true }
+
+// Poll is Wait, then Dispatch.
 func (h *Hub) Poll(deadline time.Duration) error {
+	err := h.Wait(deadline)
+	h.Dispatch()
+	return err
+}
+
+// Wait blocks until something happens or the deadline comes. It calls no session.
+func (h *Hub) Wait(deadline time.Duration) error {
 	timeout := 0
-	if wait := min(deadline, h.due) - time.Since(h.start); wait > 0 && len(h.dirty) == 0 {
+	if wait := min(deadline, h.due) - time.Since(h.start); wait > 0 && len(h.dirty) == 0 && !h.hurried {
 		timeout = int((min(wait, time.Hour) + time.Millisecond - 1) / time.Millisecond)
 	}
 	n, err := unix.EpollWait(h.epoll, h.events[:], timeout)
 	if err != nil && !errors.Is(err, unix.EINTR) {
 		return fmt.Errorf("epoll_wait: %w", err)
 	}
-	h.now = time.Since(h.start)
-	for _, e := range h.events[:max(n, 0)] {
+	h.found = max(n, 0)
+	return nil
+}
+
+// Dispatch hands the sessions what Wait has found.
+func (h *Hub) Dispatch() {
+	found := h.events[:h.found]
+	h.now, h.found = time.Since(h.start), 0
+	for _, e := range found {
 		if s := h.byFD[e.Fd]; s != nil {
 			s.ready(int(e.Fd), e.Events)
 		}
@@ -93,7 +112,6 @@ func (h *Hub) Poll(deadline time.Duration) error {
 	if h.now >= h.due {
 		h.collectDue()
 	}
-	return nil
 }
 
 func (h *Hub) collectDue() {
@@ -114,7 +132,7 @@ func (h *Hub) collectDue() {
 // Flush sends what the sessions have queued.
 func (h *Hub) Flush() {
 	batch := h.dirty
-	h.dirty = h.spare[:0]
+	h.dirty, h.hurried = h.spare[:0], false
 	for _, s := range batch {
 		if s.queued = false; s.gone {
 			continue

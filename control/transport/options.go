@@ -37,9 +37,9 @@ const UDPPort = 9899
 type Options struct {
 	Protocol  Protocol
 	Stack     Stack
-	Addresses []netip.Addr // may be empty for [Hub.Dial]
-	Port      uint16       // may be 0 for [Hub.Dial]
-	UDPPort   uint16       // may be 0 for [Hub.Dial]
+	Addresses []netip.Addr // may be empty for [Hub.Dialer]
+	Port      uint16       // may be 0 for [Hub.Dialer]
+	UDPPort   uint16       // may be 0 for [Hub.Dialer]
 	PPID      uint32
 	DSCP      uint8
 	MTU       int             // of the built-in stack; 0 means 1500

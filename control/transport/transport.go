@@ -74,7 +74,7 @@ type Description struct {
 	Paths                 []sctp.Path // TCP has one
 }
 
-// Session is the user of an association. The hub calls it only from Poll and Flush.
+// Session is the user of an association. The hub calls it only from Dispatch and Flush.
 type Session interface {
 	// Receive offers a message, valid until it returns. If it returns false the
 	// association is not read, and the message is offered again a little later.

@@ -108,7 +108,9 @@ func connect(t *testing.T, o Options) *pair {
 	if o.Addresses[0] == netip.IPv4Unspecified() && o.Protocol != TCP && !kernelHasSCTP() {
 		to.Addresses[0] = netip.MustParseAddr("127.0.0.5") // the answer must come from there
 	}
-	must(t, hub.Dial(Options{Protocol: o.Protocol, PPID: o.PPID}, to, p.client.up, p.client.Closed))
+	dialer, err := hub.Dialer(Options{Protocol: o.Protocol, PPID: o.PPID}, to)
+	must(t, err)
+	must(t, dialer.Dial(to, p.client.up, p.client.Closed))
 	p.until("both ends are up", func() bool { return p.client.Conn != nil && p.server.Conn != nil })
 	return p
 }

@@ -1,17 +1,21 @@
 package xua
 
-import "strconv"
+import (
+	"errors"
+	"strconv"
+)
 
 // Class is a message class.
 type Class uint8
 
 // The classes.
 const (
-	ClassMGMT  Class = 0 // management
-	ClassASPSM Class = 3 // ASP state maintenance
-	ClassASPTM Class = 4 // ASP traffic maintenance
-	ClassQPTM  Class = 5 // IUA's traffic
-	ClassMAUP  Class = 6 // M2UA's traffic
+	ClassMGMT  Class = 0  // management
+	ClassASPSM Class = 3  // ASP state maintenance
+	ClassASPTM Class = 4  // ASP traffic maintenance
+	ClassQPTM  Class = 5  // IUA's traffic
+	ClassMAUP  Class = 6  // M2UA's traffic
+	ClassIIM   Class = 10 // M2UA's registration of link keys
 )
 
 // Kind is a message's class, in the high octet, and its type.
@@ -50,15 +54,13 @@ const (
 	TagDiagnostic       Tag = 0x07
 	TagInterfaceIDRange Tag = 0x08
 	TagHeartbeatData    Tag = 0x09
+	TagASPReason        Tag = 0x0a // RFC 3057 only
 	TagTrafficMode      Tag = 0x0b
 	TagErrorCode        Tag = 0x0c
 	TagStatus           Tag = 0x0d
 	TagASPIdentifier    Tag = 0x11
 	TagCorrelationID    Tag = 0x13
 )
-
-// InterfaceID names a link or a D channel between a gateway and its ASPs.
-type InterfaceID uint32
 
 // TrafficMode is how an AS shares its traffic among its ASPs.
 type TrafficMode uint32
@@ -67,6 +69,7 @@ type TrafficMode uint32
 const (
 	Override  TrafficMode = 1
 	Loadshare TrafficMode = 2
+	Broadcast TrafficMode = 3 // not in IUA
 )
 
 // Status is the content of a Notify: its type in the high half, and its information.
@@ -102,6 +105,7 @@ const (
 	RefusedManagementBlocking  ErrorCode = 0x0d
 	ASPIdentifierRequired      ErrorCode = 0x0e
 	InvalidASPIdentifier       ErrorCode = 0x0f
+	ASPActiveForInterface      ErrorCode = 0x10
 	InvalidParameterValue      ErrorCode = 0x11
 	ParameterFieldError        ErrorCode = 0x12
 	UnexpectedParameter        ErrorCode = 0x13
@@ -124,6 +128,7 @@ var errorNames = map[ErrorCode]string{
 	RefusedManagementBlocking:  "Refused - Management Blocking",
 	ASPIdentifierRequired:      "ASP Identifier Required",
 	InvalidASPIdentifier:       "Invalid ASP Identifier",
+	ASPActiveForInterface:      "ASP Active for Interface Identifier(s)",
 	InvalidParameterValue:      "Invalid Parameter Value",
 	ParameterFieldError:        "Parameter Field Error",
 	UnexpectedParameter:        "Unexpected Parameter",
@@ -135,4 +140,20 @@ func (c ErrorCode) Error() string {
 		return name
 	}
 	return "error code " + strconv.FormatUint(uint64(c), 10)
+}
+
+// CodeOf returns the code that an error is or wraps, or else ProtocolError.
+func CodeOf(err error) ErrorCode {
+	if code, known := errors.AsType[ErrorCode](err); known {
+		return code
+	}
+	return ProtocolError
+}
+
+// UpTo returns ProtocolError in place of a code that lies beyond the last of a protocol's own.
+func (c ErrorCode) UpTo(last ErrorCode) ErrorCode {
+	if c > last {
+		return ProtocolError
+	}
+	return c
 }

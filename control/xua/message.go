@@ -6,6 +6,7 @@ package xua
 import (
 	"encoding/binary"
 	"iter"
+	"slices"
 )
 
 const (
@@ -103,15 +104,21 @@ func (m Message) OptionalUint32(tag Tag) (value uint32, found bool, err error) {
 	return binary.BigEndian.Uint32(v), true, nil
 }
 
-// InterfaceID returns the integer Interface Identifier that heads the traffic of IUA and M2UA.
-func (m Message) InterfaceID() (InterfaceID, error) {
-	id, err := m.Uint32(TagInterfaceID)
-	if err != nil {
-		if _, text := m.Bytes(TagInterfaceIDText); text {
-			return 0, UnsupportedInterfaceIDType
+// Only returns [UnexpectedParameter] if the message has a parameter with none of the tags.
+func (m Message) Only(tags ...Tag) error {
+	for tag := range m.Parameters() {
+		if !slices.Contains(tags, tag) {
+			return UnexpectedParameter
 		}
 	}
-	return InterfaceID(id), err
+	return nil
+}
+
+// Nested checks the value of a parameter that is made of parameters, and returns a copy of them as a message.
+func Nested(value []byte) (Message, error) {
+	b := Begin(make([]byte, 0, HeaderSize+len(value)), 0)
+	b.buf = append(b.buf, value...)
+	return Parse(b.End())
 }
 
 // Builder appends one message to a slice. Each method returns the builder to go on with.
@@ -141,6 +148,11 @@ func (b Builder) Bytes(tag Tag, value []byte) Builder {
 	return b
 }
 
+// Nested adds a parameter whose value is the parameters of another builder.
+func (b Builder) Nested(tag Tag, inner Builder) Builder {
+	return b.Bytes(tag, inner.buf[inner.start+HeaderSize:])
+}
+
 // End fills in the length, and returns dst with the message on it.
 func (b Builder) End() []byte {
 	binary.BigEndian.PutUint32(b.buf[b.start+4:], uint32(len(b.buf)-b.start))
@@ -152,6 +164,25 @@ func AppendBeatAck(dst []byte, beat Message) []byte {
 	b := Begin(dst, BeatAck)
 	for tag, value := range beat.Parameters() {
 		b = b.Bytes(tag, value)
+	}
+	return b.End()
+}
+
+// DiagnosticSize is how much of an offending message an Error quotes (RFC 3331 §3.3.3.1).
+const DiagnosticSize = 40
+
+// AppendError appends the Error that answers a message, however malformed. It returns nil if that is an Error itself.
+func AppendError(dst []byte, code ErrorCode, offending []byte) []byte {
+	if len(offending) >= 4 && Message(offending).Kind() == Error {
+		return nil
+	}
+	diagnostic := offending[:min(len(offending), DiagnosticSize)]
+	if code == InvalidVersion {
+		diagnostic = []byte{Version}
+	}
+	b := Begin(dst, Error).Uint32(TagErrorCode, uint32(code))
+	if len(diagnostic) > 0 {
+		b = b.Bytes(TagDiagnostic, diagnostic)
 	}
 	return b.End()
 }

@@ -66,7 +66,7 @@ func TestNothingAllocates(t *testing.T) {
 	room, bad := make([]byte, 0, 64), unhex(t, "02000301 00000008")
 	allocs := testing.AllocsPerRun(100, func() {
 		m, _ := Parse(Begin(room, Beat).Bytes(TagHeartbeatData, bad[:5]).Uint32(TagInterfaceID, 7).End())
-		if id, _ := m.InterfaceID(); id != 7 {
+		if id, _, _ := m.Interface(); id != 7 {
 			t.Fatal(id)
 		}
 		if _, err := Parse(bad); err == nil {

@@ -60,6 +60,14 @@ func withHub(ctx context.Context, begin func(*transport.Hub) (step func() bool, 
 	return errors.Join(err, hub.Close())
 }
 
+func dial(hub *transport.Hub, o transport.Options, to transport.Peer, up transport.Handler, failed func(error)) error {
+	from, err := hub.Dialer(o, to)
+	if err != nil {
+		return err
+	}
+	return from.Dial(to, up, failed)
+}
+
 type served struct {
 	*Server
 	conn     transport.Conn
@@ -119,7 +127,7 @@ func (c Client) Run(ctx context.Context) (Result, error) {
 	r := &run{Client: c, pool: make([]byte, transport.MaxMessage+offsets)}
 	_, _ = rand.NewChaCha8([32]byte{}).Read(r.pool) // never fails
 	err := withHub(ctx, func(hub *transport.Hub) (func() bool, error) {
-		return r.step, hub.Dial(c.Options, c.Server, r.up, r.Closed)
+		return r.step, dial(hub, c.Options, c.Server, r.up, r.Closed)
 	})
 	if err == nil && (r.result.Elapsed == 0 || !errors.Is(r.ended, transport.ErrClosed)) {
 		err = fmt.Errorf("after %d messages and %d echoes: %w", r.sent, r.received, errors.Join(r.ended, ctx.Err()))
@@ -188,7 +196,7 @@ func Idle(ctx context.Context, o transport.Options, server transport.Peer, n int
 	}
 	err := withHub(ctx, func(hub *transport.Hub) (step func() bool, err error) {
 		for i := n; i > 0 && err == nil; i-- {
-			err = hub.Dial(o, server, up, s.Closed)
+			err = dial(hub, o, server, up, s.Closed)
 		}
 		return func() bool { return s.ended == nil }, err
 	})

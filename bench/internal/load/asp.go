@@ -14,7 +14,7 @@ import (
 
 // role is an ASP of either protocol.
 type role interface {
-	Activate(context.Context) error
+	Activate(context.Context, ...xua.InterfaceID) error
 	Close() error
 	establish(context.Context, xua.InterfaceID) error
 	send(context.Context, xua.InterfaceID, []byte) error
@@ -68,7 +68,7 @@ func (r *Run) sendAll(ctx context.Context, a role, links []*Link) error {
 }
 
 func (r *Run) dial(ctx context.Context, isdn bool) (role, error) {
-	cfg := asp.Config{Transport: asp.SCTPInUDP, Addresses: []netip.Addr{loopback}, UDPPort: r.udpPort}
+	cfg := asp.Config{Gateways: []asp.Gateway{{Transport: asp.SCTPInUDP, Addresses: []netip.Addr{loopback}, UDPPort: r.udpPort}}}
 	if isdn {
 		conn, err := iua.Dial(ctx, cfg)
 		return iuaRole{conn}, err

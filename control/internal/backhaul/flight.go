@@ -10,6 +10,7 @@ type inFlight struct {
 	end         port.Position
 	mark        transport.Mark
 	correlation uint32
+	tagged      bool // with the correlation
 	needsAck    bool // a Data Ack, whatever the transport says
 }
 
@@ -38,6 +39,13 @@ func (f *flight) acknowledge(correlation uint32) bool {
 		}
 	}
 	return false
+}
+
+// entrust has another association confirm the records, at a mark of its own.
+func (f *flight) entrust(mark transport.Mark) {
+	for i := f.first; i < len(f.records); i++ {
+		f.records[i].mark = mark
+	}
 }
 
 // settle drops the confirmed records at the front, and returns where they end.

@@ -16,10 +16,11 @@ type dChannel struct {
 	fixedTEIs  lapd.Set[lapd.TEI]
 	multipoint bool
 	logged     loggedEvent
+	suspended  map[lapd.DLCI]bool // the data links that were released for want of an ASP
 }
 
 func newDChannel(c lapd.Config) dChannel {
-	return dChannel{sapis: c.SAPIs, fixedTEIs: c.TEIs, multipoint: c.Access == lapd.BasicMultipoint}
+	return dChannel{suspended: map[lapd.DLCI]bool{}, sapis: c.SAPIs, fixedTEIs: c.TEIs, multipoint: c.Access == lapd.BasicMultipoint}
 }
 
 func (l *link) assigned(tei lapd.TEI) bool {
@@ -35,7 +36,7 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 	if err != nil {
 		return err
 	}
-	l, err := s.find(from, m.Interface)
+	l, err := s.find(from, m.Interface, m.InterfaceText)
 	switch {
 	case err != nil:
 		return err
@@ -62,11 +63,13 @@ func (l *link) request(m *iua.Message) error {
 	}
 	switch m.Type {
 	case iua.EstablishRequest:
+		delete(l.dChannel.suspended, m.DLCI)
 		return l.command(port.Record{Kind: port.Establish, DLCI: m.DLCI})
 	case iua.ReleaseRequest:
 		if m.Reason == iua.ReleasePhysical {
 			return xua.InvalidParameterValue
 		}
+		delete(l.dChannel.suspended, m.DLCI)
 		return l.command(port.Record{Kind: port.Release, DLCI: m.DLCI, Arg: port.Switch(m.Reason == iua.ReleaseDM)})
 	default:
 		if len(m.Data) == 0 || len(m.Data) > l.maxPDU {
@@ -95,7 +98,7 @@ func (l *link) checkDLCI(m *iua.Message) error {
 }
 
 func (r *Relay) sendTEIStatus(a *association, l *link, t iua.Type, id lapd.DLCI) {
-	m := iua.Message{Type: t, Interface: l.id, DLCI: id, Status: iua.Unassigned}
+	m := iua.Message{Type: t, Interface: l.id, InterfaceText: l.text, DLCI: id, Status: iua.Unassigned}
 	if l.assigned(id.TEI) {
 		m.Status = iua.Assigned
 	}
@@ -119,19 +122,24 @@ func (r *Relay) query(a *association, l *link) error {
 }
 
 // appendIUA appends the message for a record of a D channel, or returns nil.
-func appendIUA(dst []byte, id xua.InterfaceID, r port.Record) []byte {
-	m := iua.Message{Interface: id, DLCI: r.DLCI, Data: r.Payload}
+func (l *link) appendIUA(dst []byte, r port.Record) []byte {
+	m := iua.Message{Interface: l.id, InterfaceText: l.text, DLCI: r.DLCI, Data: r.Payload}
 	switch r.Kind {
 	case port.Data:
 		m.Type = iua.DataIndication
 	case port.UnitData:
 		m.Type = iua.UnitDataIndication
 	case port.EstablishConfirm:
-		m.Type = iua.EstablishConfirm
+		if m.Type = iua.EstablishConfirm; l.dChannel.suspended[r.DLCI] { // it was not the ASP that asked
+			m.Type = iua.EstablishIndication
+			delete(l.dChannel.suspended, r.DLCI)
+		}
 	case port.EstablishIndication:
 		m.Type = iua.EstablishIndication
 	case port.ReleaseConfirm:
-		m.Type = iua.ReleaseConfirm
+		if m.Type = iua.ReleaseConfirm; l.dChannel.suspended[r.DLCI] {
+			m.Type, m.Reason = iua.ReleaseIndication, iua.ReleaseManagement
+		}
 	case port.ReleaseIndication:
 		m.Type, m.Reason = iua.ReleaseIndication, releaseReason(lapd.Cause(r.Arg))
 	case port.TEIAssigned:
@@ -152,6 +160,26 @@ func releaseReason(cause lapd.Cause) iua.Reason {
 		return iua.ReleaseManagement
 	default:
 		return iua.ReleaseOther
+	}
+}
+
+// suspend releases the data links when T(r) has run out, so that the far end takes its calls elsewhere (§1.5.4).
+func (l *link) suspend() {
+	for id := range l.rings.DChannel().Established() {
+		if l.rings.Command(port.Record{Kind: port.Release, DLCI: id, Arg: port.On}) {
+			l.dChannel.suspended[id] = true
+		}
+	}
+}
+
+// resume establishes them again.
+func (l *link) resume() {
+	for id := range l.dChannel.suspended {
+		if !l.assigned(id.TEI) {
+			delete(l.dChannel.suspended, id)
+		} else if !l.rings.Command(port.Record{Kind: port.Establish, DLCI: id}) {
+			l.log.Warn().Uint8("tei", uint8(id.TEI)).Msg("the data link stays released until the ASP establishes it")
+		}
 	}
 }
 
@@ -179,7 +207,7 @@ func (r *Relay) remind(l *link, event port.Record) {
 			return
 		}
 	}
-	message := appendIUA(r.out[:0], l.id, event)
+	message := l.appendIUA(r.out[:0], event)
 	l.carrier.send(l, message)
 	r.tellOthers(l, message)
 }

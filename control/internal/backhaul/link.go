@@ -19,6 +19,7 @@ type link struct {
 	rings     port.ControlSide
 	server    *server // nil if the link is in no AS
 	id        xua.InterfaceID
+	text      []byte // in place of id
 	streamKey uint32
 	ss7       ss7Link
 	isdn      bool
@@ -31,9 +32,13 @@ type link struct {
 	owner   *sgp.ASP     // the active ASP that the link's traffic is for
 	carrier *association // where the records between tail and cursor went
 	flight  flight
+	// In broadcast: the others that were sent the same, the server's roll when they were chosen, and whether the next Data is their first.
+	copies []*association
+	roll   uint64
+	first  bool
 
 	scheduled bool
-	waitsFor  *association
+	waits     [2]waitingAt
 	drainBy   time.Duration // when to give up on the carrier, if it is not the owner's
 	discardAt time.Duration // when to give up on an ASP becoming active
 	greet     bool          // the ASP has yet to be told that the D channel is up
@@ -47,7 +52,10 @@ func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
 		log: throttled(log.With().Str("link", c.Name).Logger())}
 	l.ss7 = newSS7Link(&c.MTP2)
 	if c.InterfaceID != nil {
-		l.id = xua.InterfaceID(*c.InterfaceID)
+		l.id = xua.InterfaceID(c.InterfaceID.Number)
+		if c.InterfaceID.Text != "" {
+			l.text = []byte(c.InterfaceID.Text)
+		}
 	}
 	return l
 }
@@ -95,83 +103,6 @@ func isPDU(r port.Record) bool {
 // ofRetrieval reports whether a record opens or closes a run of retrieved MSUs, and so goes only where they go.
 func ofRetrieval(r port.Record) bool {
 	return r.Kind == port.RetrievalConfirm || r.Kind == port.RetrievalComplete
-}
-
-// settle releases the records that have been confirmed.
-func (l *link) settle() {
-	if l.carrier == nil {
-		return
-	}
-	if to, found := l.flight.settle(l.carrier.conn.Confirmed()); found {
-		l.rings.Up.Release(to)
-	}
-}
-
-// switchTo makes target the carrier, and reports false if that has to wait. To
-// keep order, nothing goes to one ASP while another may still be given older PDUs.
-// What the old one does not confirm, in time or before it fails, is sent again.
-func (r *Relay) switchTo(now time.Duration, l *link, target *association) bool {
-	if l.carrier != target && !l.flight.empty() && !l.carrier.ended {
-		if l.drainBy == sgp.Never {
-			l.drainBy = now + drainTime
-			r.wakeAt(l.drainBy)
-		}
-		if now < l.drainBy {
-			l.carrier.await(l)
-			return false
-		}
-	}
-	if l.carrier != target {
-		l.carrier, l.cursor = target, l.rings.Up.Tail()
-		l.flight.clear()
-	}
-	l.drainBy = sgp.Never
-	return true
-}
-
-// pump sends records while the carrier has room.
-func (r *Relay) pump(l *link) {
-	a := l.carrier
-	if l.greet {
-		l.greet = false
-		r.greet(l)
-	}
-	for l.cursor != l.seen && a.conn.Room() {
-		record, next := l.rings.Up.Read(l.cursor, l.seen)
-		l.cursor = next
-		sent := inFlight{end: next}
-		if l.server.dataAck && record.Kind == port.Data {
-			l.server.correlation++
-			sent.correlation, sent.needsAck = l.server.correlation, true
-		}
-		if message := r.encode(l, record, sent); message != nil {
-			sent.mark = a.send(l, message)
-			if !isPDU(record) && !ofRetrieval(record) {
-				r.tellOthers(l, message)
-			}
-		}
-		l.flight.add(sent)
-	}
-	if l.cursor != l.seen || !l.flight.empty() {
-		a.await(l)
-	}
-}
-
-// encode returns the message for a record, or nil if its protocol has none.
-func (r *Relay) encode(l *link, record port.Record, sent inFlight) []byte {
-	if l.isdn {
-		return appendIUA(r.out[:0], l.id, record)
-	}
-	return l.appendM2UA(r.out[:0], record, sent)
-}
-
-// tellOthers gives an event to the ASPs that share the load with the link's owner, as any of them may send on the link.
-func (r *Relay) tellOthers(l *link, message []byte) {
-	for _, asp := range l.server.Active() {
-		if asp != l.owner {
-			associationOf(asp.Peer()).send(l, message)
-		}
-	}
 }
 
 // expire holds what a link has for T(r) while its AS is neither active nor
@@ -225,14 +156,31 @@ func (l *link) command(c port.Record) error {
 	return nil
 }
 
-// find returns the link that a peer means. An ASP reaches only the links of its own ASes.
-func (r *Relay) find(from *sgp.Peer, id xua.InterfaceID) (*link, error) {
+// reach is the links that one ASP may use: those of its own ASes.
+type reach struct {
+	byNumber   map[xua.InterfaceID]*link
+	byText     map[string]*link
+	registered map[*link]bool // since it came up
+	log        zerolog.Logger
+}
+
+func (r *reach) find(id xua.InterfaceID, text []byte) *link {
+	if text != nil {
+		return r.byText[string(text)]
+	}
+	return r.byNumber[id]
+}
+
+// find returns the link that a peer means.
+func (r *Relay) find(from *sgp.Peer, id xua.InterfaceID, text []byte) (*link, error) {
 	if from.ASP() == nil {
 		return nil, xua.UnexpectedMessage
 	}
-	l := r.reach[from.ASP()][id]
-	if l == nil {
-		return nil, xua.InvalidInterfaceID
+	switch l := r.reach[from.ASP()].find(id, text); {
+	case l != nil:
+		return l, nil
+	case text != nil && !from.ASP().HasTexts():
+		return nil, xua.UnsupportedInterfaceIDType
 	}
-	return l, nil
+	return nil, &sgp.InterfaceError{Code: xua.InvalidInterfaceID, ID: id, Text: text}
 }

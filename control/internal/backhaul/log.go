@@ -24,27 +24,30 @@ func throttled(log zerolog.Logger) zerolog.Logger {
 type observer Relay
 
 func (o *observer) ASPChanged(asp *sgp.ASP, cause error) {
-	e := o.log.Info()
+	log := o.reach[asp].log
+	e := log.Info()
 	if cause != nil && !errors.Is(cause, transport.ErrClosed) {
-		e = o.log.Warn().AnErr("cause", cause)
+		e = log.Warn().AnErr("cause", cause)
 	}
 	if p := asp.Peer(); p != nil {
 		e = e.Stringer("from", p.Remote)
+	} else {
+		clear(o.reach[asp].registered) // RFC 3331 §4.3.4.2
 	}
 	e.Str("asp", asp.Name).Msg("ASP " + asp.State().String())
 }
 
 func (o *observer) ASChanged(now time.Duration, as *sgp.AS, was sgp.ASState) {
 	if as.State() != was {
-		o.log.Info().Str("as", as.Name).Msg("AS " + as.State().String())
+		o.servers[as].log.Info().Str("as", as.Name).Msg("AS " + as.State().String())
 	}
 	(*Relay)(o).follow(now, o.servers[as], was)
 }
 
-func (o *observer) Refused(p *sgp.Peer, code xua.ErrorCode, message []byte) {
+func (o *observer) Refused(p *sgp.Peer, cause error, message []byte) {
 	o.refusals[p.Endpoint]++
 	if e := about(p); e != nil {
-		e.AnErr("cause", code).Str("begins", hex.EncodeToString(message[:min(len(message), 24)])).Msg("message refused")
+		e.AnErr("cause", cause).Str("begins", hex.EncodeToString(message[:min(len(message), 24)])).Msg("message refused")
 	}
 }
 

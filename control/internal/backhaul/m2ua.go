@@ -2,6 +2,7 @@ package backhaul
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/spangate/spangate/control/internal/sgp"
@@ -36,14 +37,17 @@ func (s m2uaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) e
 	if err != nil {
 		return err
 	}
-	l, err := s.find(from, m.Interface)
+	if m.Registrations != nil {
+		return s.register(from, &m)
+	}
+	l, err := s.find(from, m.Interface, m.InterfaceText)
 	if err != nil {
 		return err
 	}
 	a := associationOf(from)
 	if m.Type == m2ua.DataAck {
 		// An ASP that has just gone inactive still owes these. One that comes after its PDU has moved on is no fault.
-		if l.carrier == a && l.flight.acknowledge(m.CorrelationID) {
+		if (l.carrier == a || slices.Contains(l.copies, a)) && l.flight.acknowledge(m.CorrelationID) {
 			l.settle()
 			s.schedule(l)
 		}
@@ -154,7 +158,7 @@ func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
 		return err
 	}
 	if m.WantsAck {
-		ack := m2ua.Message{Type: m2ua.DataAck, Interface: l.id, CorrelationID: m.CorrelationID}
+		ack := m2ua.Message{Type: m2ua.DataAck, Interface: l.id, InterfaceText: l.text, CorrelationID: m.CorrelationID}
 		a.send(l, ack.Append(s.out[:0]))
 	}
 	return nil
@@ -162,10 +166,10 @@ func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
 
 // appendM2UA appends the message for a record of an SS7 link, or returns nil.
 func (l *link) appendM2UA(dst []byte, r port.Record, sent inFlight) []byte {
-	m := m2ua.Message{Interface: l.id, TTC: l.ss7.ttc, Priority: mtp2.Priority(r.Arg)}
+	m := m2ua.Message{Interface: l.id, InterfaceText: l.text, TTC: l.ss7.ttc, Priority: mtp2.Priority(r.Arg)}
 	switch r.Kind {
 	case port.Data:
-		m.Type, m.Data, m.WantsAck, m.CorrelationID = m2ua.Data, r.Payload, sent.needsAck, sent.correlation
+		m.Type, m.Data, m.WantsAck, m.CorrelationID = m2ua.Data, r.Payload, sent.tagged, sent.correlation
 	case port.EstablishConfirm:
 		m.Type = m2ua.EstablishConfirm
 	case port.ReleaseConfirm:
@@ -190,9 +194,9 @@ func (l *link) appendM2UA(dst []byte, r port.Record, sent inFlight) []byte {
 	case port.Done:
 		m.Type, m.State = m2ua.StateConfirm, m2ua.State(r.Arg>>1)
 	case port.Refused:
-		request := m2ua.Message{Type: m2ua.StateRequest, Interface: l.id, State: m2ua.State(r.Arg >> 1)}
+		request := m2ua.Message{Type: m2ua.StateRequest, Interface: l.id, InterfaceText: l.text, State: m2ua.State(r.Arg >> 1)}
 		return xua.Begin(dst, xua.Error).Uint32(xua.TagErrorCode, uint32(xua.UnexpectedMessage)).
-			Uint32(xua.TagInterfaceID, uint32(l.id)).Bytes(xua.TagDiagnostic, request.Append(nil)).End()
+			Interface(l.id, l.text).Bytes(xua.TagDiagnostic, request.Append(nil)).End()
 	default:
 		return nil
 	}

@@ -24,7 +24,8 @@ type Relay struct {
 	clock     func() time.Duration
 	links     []*link // in the order of the configuration, and so of the port
 	servers   map[*sgp.AS]*server
-	reach     map[*sgp.ASP]map[xua.InterfaceID]*link
+	reach     map[*sgp.ASP]*reach
+	keys      map[linkKey]*link
 	endpoints []*sgp.Endpoint
 	asps      []*sgp.ASP
 	ases      []*sgp.AS
@@ -43,17 +44,22 @@ type server struct {
 	*sgp.AS
 	links       []*link
 	dataAck     bool
+	log         zerolog.Logger
+	roll        uint64 // counts the changes among the active ASPs of a broadcast
 	correlation uint32 // the last Correlation Id used
 }
 
 // New returns a relay for the links of a configuration, which are those of p in the same order.
 func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerolog.Logger) *Relay {
 	r := &Relay{log: log, clock: clock, deadline: sgp.Never, strangers: throttled(log),
-		refusals: map[*sgp.Endpoint]uint64{}, servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]map[xua.InterfaceID]*link{}}
+		refusals: map[*sgp.Endpoint]uint64{}, servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}}
 	links := map[string]*link{}
 	for i, c := range cfg.Links {
 		l := newLink(c, p.ControlSide(i), log)
 		links[c.Name], r.links = l, append(r.links, l)
+		if c.SDT != nil {
+			r.keys[linkKey{*c.SDT, *c.SDL}] = l
+		}
 	}
 	asps := r.addEndpoints(cfg)
 	for _, c := range cfg.ASes {
@@ -79,11 +85,11 @@ func (r *Relay) addEndpoints(cfg *config.Config) map[string]*sgp.ASP {
 		endpoints[c.Name], r.endpoints = e, append(r.endpoints, e)
 	}
 	for _, c := range cfg.ASPs {
-		asp := &sgp.ASP{Name: c.Name, ID: c.ID, Addresses: c.Addresses}
+		asp := &sgp.ASP{Name: c.Name, ID: c.ID, Addresses: c.Addresses, Blocked: c.Blocked, RFC3057: c.RFC3057}
 		e := endpoints[c.Endpoint]
 		e.ASPs = append(e.ASPs, asp)
 		asps[c.Name], r.asps = asp, append(r.asps, asp)
-		r.reach[asp] = map[xua.InterfaceID]*link{}
+		r.reach[asp] = &reach{byNumber: map[xua.InterfaceID]*link{}, byText: map[string]*link{}, registered: map[*link]bool{}, log: throttled(r.log)}
 		if c.Dial {
 			r.dialers = append(r.dialers, &dialer{asp: asp, endpoint: e, log: throttled(r.log.With().Str("asp", c.Name).Logger()),
 				to: transport.Peer{Addresses: c.Addresses, Port: c.Port, UDPPort: c.UDPPort}})
@@ -93,20 +99,27 @@ func (r *Relay) addEndpoints(cfg *config.Config) map[string]*sgp.ASP {
 }
 
 func (r *Relay) addServer(c config.AS, asps map[string]*sgp.ASP, links map[string]*link) {
-	s := &server{AS: &sgp.AS{Name: c.Name, Mode: xua.Override, TR: c.TR}, dataAck: c.DataAck}
-	if c.Mode == config.Loadshare {
-		s.Mode = xua.Loadshare
-	}
+	modes := map[config.Mode]xua.TrafficMode{config.Override: xua.Override, config.Loadshare: xua.Loadshare, config.Broadcast: xua.Broadcast}
+	s := &server{dataAck: c.DataAck, log: throttled(r.log),
+		AS: &sgp.AS{Name: c.Name, Mode: modes[c.Mode], TR: c.TR, MinActive: c.MinActive, SmoothStart: c.SmoothStart, Blocked: c.Blocked}}
 	for _, name := range c.ASPs {
 		s.ASPs = append(s.ASPs, asps[name])
 	}
 	for _, name := range c.Links {
 		l := links[name]
 		l.server = s
-		s.links, s.Interfaces = append(s.links, l), append(s.Interfaces, l.id)
+		if s.links = append(s.links, l); l.text != nil {
+			s.Texts = append(s.Texts, string(l.text))
+		} else {
+			s.Interfaces = append(s.Interfaces, l.id)
+		}
 		for _, asp := range s.ASPs {
-			l.streamKey = max(l.streamKey, uint32(len(r.reach[asp])))
-			r.reach[asp][l.id] = l
+			own := r.reach[asp]
+			if l.streamKey = max(l.streamKey, uint32(len(own.byNumber)+len(own.byText))); l.text != nil {
+				own.byText[string(l.text)] = l
+			} else {
+				own.byNumber[l.id] = l
+			}
 		}
 	}
 	r.servers[s.AS], r.ases = s, append(r.ases, s.AS)

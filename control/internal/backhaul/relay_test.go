@@ -203,7 +203,7 @@ func TestFailoverKeepsOrderAndLosesNothing(t *testing.T) {
 
 func TestAnASPThatIsCutOffIsPassedOver(t *testing.T) {
 	g := newGateway(t, "")
-	g.connect(0).say(xua.ASPActive)
+	g.connect(0).say(xua.ASPActive).data()
 	g.fromLine(0)
 	g.wait(0)
 	standby := g.connect(1).say(xua.ASPActive)
@@ -316,5 +316,120 @@ func TestRelayingAllocatesNothing(t *testing.T) {
 		if down := g.lines[1].Down.Head(); allocs != 0 || !g.released(1) || down != 400*16 {
 			t.Errorf("%q: %v allocations, and %d bytes toward the line", keys, allocs, down)
 		}
+	}
+}
+
+// Each ASP that stays gets every PDU once and in order, whatever the other does.
+func TestBroadcast(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g := newGateway(t, `mode = "broadcast"`)
+		fickle := g.connect(0).say(xua.ASPActive) // the older, so that it is the one that confirms
+		steady := g.connect(1).say(xua.ASPActive)
+		var next uint32
+		tags := map[uint32]uint32{}
+		check := func(m sentMessage) {
+			if m.number != next {
+				t.Fatalf("got PDU %d, want %d", m.number, next)
+			}
+			if next++; m.WantsAck {
+				tags[m.number] = m.CorrelationID
+			}
+		}
+		fresh := true
+		checkFickle := func(m sentMessage) {
+			if id, seen := tags[m.number]; fresh && !m.WantsAck || seen && id != m.CorrelationID {
+				t.Fatalf("PDU %d has the Correlation Id %d, and for the other ASP %d", m.number, m.CorrelationID, id)
+			}
+			fresh = false
+		}
+		t.Repeat(map[string]func(*rapid.T){
+			"traffic":  func(*rapid.T) { g.fromLine(0) },
+			"steady":   func(t *rapid.T) { steady.deliver(rapid.IntRange(1, 5).Draw(t, "n"), check) },
+			"fickle":   func(t *rapid.T) { fickle.deliver(rapid.IntRange(1, 5).Draw(t, "n"), checkFickle) },
+			"inactive": func(*rapid.T) { fickle.say(xua.ASPInactive) },
+			"active":   func(*rapid.T) { fickle.say(xua.ASPActive) },
+			"crash": func(*rapid.T) {
+				fickle.session.Closed(errors.New("lost"))
+				fickle, fresh = g.connect(0), true
+			},
+			"wait": func(*rapid.T) { g.wait(time.Second) },
+			"":     func(*rapid.T) { g.wait(0) },
+		})
+		for len(steady.queue)+len(fickle.queue) > 0 {
+			steady.deliver(100, check)
+			fickle.deliver(100, checkFickle)
+		}
+		if next != g.sent[0] || !g.released(0) {
+			t.Fatalf("%d of %d PDUs arrived", next, g.sent[0])
+		}
+	})
+}
+
+// ASPs crash having received messages that they have not dealt with. With data_ack none is lost, and only those not acknowledged are repeated.
+func TestACrashLosesNothingWithDataAck(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g := newGateway(t, "data_ack = true")
+		a := g.connect(0).say(xua.ASPActive)
+		var unread []sentMessage
+		var done uint32
+		receive := func(m sentMessage) { unread = append(unread, m) }
+		process := func() {
+			if unread[0].number != done {
+				t.Fatalf("got PDU %d, want %d", unread[0].number, done)
+			}
+			a.send(m2ua.Message{Type: m2ua.DataAck, CorrelationID: unread[0].CorrelationID})
+			unread, done = unread[1:], done+1
+		}
+		t.Repeat(map[string]func(*rapid.T){
+			"traffic": func(*rapid.T) { g.fromLine(0) },
+			"deliver": func(t *rapid.T) { a.deliver(rapid.IntRange(1, 9).Draw(t, "n"), receive) },
+			"process": func(*rapid.T) {
+				if len(unread) > 0 {
+					process()
+				}
+			},
+			"crash": func(t *rapid.T) {
+				a.session.Closed(errors.New("killed"))
+				g.wait(time.Duration(rapid.IntRange(0, 1900).Draw(t, "ms")) * time.Millisecond)
+				a, unread = g.connect(uint32(rapid.IntRange(0, 1).Draw(t, "next"))).say(xua.ASPActive), nil
+			},
+			"": func(*rapid.T) { g.wait(0) },
+		})
+		for unread = append(unread, a.data()...); len(unread) > 0; {
+			process()
+		}
+		if done != g.sent[0] || !g.released(0) {
+			t.Fatalf("%d of %d PDUs were dealt with", done, g.sent[0])
+		}
+	})
+}
+
+// On SCTP stream 0 and a link's stream can overtake each other.
+func TestTrafficLiesBetweenActiveAckAndInactiveAck(t *testing.T) {
+	g := newGateway(t, "")
+	a := g.connect(0).say(xua.ASPActive)
+	g.fromLine(0)
+	last := func() xua.Kind { g.wait(0); return xua.Kind(a.queue[len(a.queue)-1].Type) }
+	if last() != xua.Notify {
+		t.Fatal("Data was sent before ASP Active Ack was confirmed")
+	}
+	a.deliver(100, nil)
+	if a.say(xua.ASPInactive); last() != xua.Kind(m2ua.Data) {
+		t.Fatal("ASP Inactive Ack was sent before the Data was confirmed")
+	}
+	a.deliver(1, func(sentMessage) {})
+	if len(a.queue) != 2 || xua.Kind(a.queue[0].Type) != xua.ASPInactiveAck || last() != xua.Notify {
+		t.Errorf("then it was sent %v", a.queue)
+	}
+}
+
+func TestTrafficWaitsForEnoughASPs(t *testing.T) {
+	g := newGateway(t, "mode = \"loadshare\"\nmin_active = 2")
+	a := g.connect(0).say(xua.ASPActive)
+	if g.fromLine(0); len(a.data()) != 0 {
+		t.Fatal("one ASP of two was given traffic")
+	}
+	if g.connect(1).say(xua.ASPActive); len(a.data()) != 1 {
+		t.Error("the traffic that waited was not sent")
 	}
 }

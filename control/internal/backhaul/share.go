@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/spangate/spangate/control/internal/sgp"
+	"github.com/spangate/spangate/control/xua"
 )
 
 // follow brings an AS's links into line with its new state.
@@ -15,10 +16,13 @@ func (r *Relay) follow(now time.Duration, s *server, was sgp.ASState) {
 			l.discardAt = sgp.Never
 			l.greet = l.isdn && was != sgp.ASPending
 			l.rings.SetUnattended(false)
+			l.resume()
 		case s.State() != sgp.ASActive && was == sgp.ASPending: // T(r) has run out
 			l.scan()
 			l.discardAt = now
-			r.expire(now, l)
+			if r.expire(now, l); l.isdn {
+				l.suspend()
+			}
 		}
 		r.schedule(l)
 	}
@@ -27,9 +31,14 @@ func (r *Relay) follow(now time.Duration, s *server, was sgp.ASState) {
 // share gives each link to one active ASP, evenly. A link stays where it is if it can, as moving it pauses it.
 func (s *server) share() {
 	active := s.Active()
-	if len(active) == 0 {
+	if s.State() != sgp.ASActive || s.Mode == xua.Broadcast {
+		var oldest *sgp.ASP
+		if s.State() == sgp.ASActive {
+			oldest = active[0]
+			s.roll++
+		}
 		for _, l := range s.links {
-			l.owner = nil
+			l.owner = oldest
 		}
 		return
 	}

@@ -9,6 +9,9 @@ import (
 // aspUp is RFC 3331 §4.3.4.1.
 func (c *Core) aspUp(now time.Duration, p *Peer, m xua.Message) error {
 	id, hasID, err := m.OptionalUint32(xua.TagASPIdentifier)
+	if err == nil {
+		err = checkParameters(m, xua.TagASPIdentifier)
+	}
 	if err != nil {
 		return err
 	}
@@ -23,12 +26,16 @@ func (c *Core) aspUp(now time.Duration, p *Peer, m xua.Message) error {
 	if err != nil {
 		return err
 	}
+	if asp.Blocked {
+		return xua.RefusedManagementBlocking
+	}
 	// The old association of a peer that has restarted may not be seen to end for a long time.
 	if asp.peer != nil {
 		c.abort(now, asp.peer, ErrReplaced)
 	}
 	removeStranger(p)
-	p.asp, asp.peer, asp.given = asp, p, given
+	info, _ := m.Bytes(xua.TagInfoString)
+	p.asp, asp.peer, asp.given, asp.info = asp, p, given, string(info)
 	c.send(p, xua.Begin(c.out[:0], xua.ASPUpAck).End())
 	c.report(asp, nil)
 	for _, as := range asp.servers {
@@ -36,6 +43,9 @@ func (c *Core) aspUp(now time.Duration, p *Peer, m xua.Message) error {
 			c.enter(now, as, ASInactive, nil)
 		} else {
 			c.notify(p, as, as.state.status(), nil)
+		}
+		if as.short() {
+			c.notify(p, as, xua.InsufficientASPs, nil)
 		}
 	}
 	if p.Endpoint.TBeat > 0 {
@@ -52,9 +62,17 @@ func (c *Core) aspUpAgain(now time.Duration, p *Peer, given *uint32) error {
 	if p.asp.State() != ASPActive {
 		return nil
 	}
-	c.Refuse(p, xua.UnexpectedMessage, xua.Begin(nil, xua.ASPUp).End())
+	c.refuse(p, xua.UnexpectedMessage, xua.Begin(nil, xua.ASPUp).End())
 	c.deactivate(now, p.asp, p.asp.servers)
 	return nil
+}
+
+// checkParameters allows an Info String, and those with the given tags.
+func checkParameters(m xua.Message, tags ...xua.Tag) error {
+	if info, _ := m.Bytes(xua.TagInfoString); len(info) > xua.MaxText {
+		return xua.ParameterFieldError
+	}
+	return m.Only(append(tags, xua.TagInfoString)...)
 }
 
 // identify chooses among the ASPs that are configured at the peer's address, and no others.
@@ -78,12 +96,28 @@ func identify(p *Peer, given *uint32) (*ASP, error) {
 }
 
 // aspDown is RFC 3331 §4.3.4.2.
-func (c *Core) aspDown(now time.Duration, p *Peer) {
-	c.send(p, xua.Begin(c.out[:0], xua.ASPDownAck).End())
+func (c *Core) aspDown(now time.Duration, p *Peer, m xua.Message) error {
+	b := xua.Begin(c.out[:0], xua.ASPDownAck)
+	reason, hasReason, err := m.OptionalUint32(xua.TagASPReason)
+	switch {
+	case err != nil:
+		return err
+	case hasReason && p.Endpoint.IUA && p.asp != nil && !p.asp.RFC3057:
+		return errRFC3057
+	case hasReason && p.Endpoint.IUA:
+		b, err = b.Uint32(xua.TagASPReason, reason), checkParameters(m, xua.TagASPReason)
+	default:
+		err = checkParameters(m)
+	}
+	if err != nil {
+		return err
+	}
+	c.send(p, b.End())
 	if p.asp != nil {
 		c.down(now, p, nil)
 		addStranger(p)
 	}
+	return nil
 }
 
 // down takes an ASP out of every AS. With a cause it has failed, and the others are told which it was.

@@ -20,7 +20,14 @@ func (c *Core) aspActive(now time.Duration, p *Peer, m xua.Message) error {
 	if len(p.asp.servers) == 0 {
 		return xua.RefusedManagementBlocking // it is in no AS, so there is nothing to be active for
 	}
+	// Of several ASes, those that are blocked are left out, unless the message names them.
+	if !chosen.listed && slices.ContainsFunc(chosen.servers, func(as *AS) bool { return !as.Blocked }) {
+		chosen.servers = slices.DeleteFunc(slices.Clone(chosen.servers), func(as *AS) bool { return as.Blocked })
+	}
 	for _, as := range chosen.servers {
+		if as.Blocked {
+			return xua.RefusedManagementBlocking
+		}
 		if hasMode && xua.TrafficMode(mode) != as.Mode {
 			return xua.UnsupportedTrafficMode
 		}
@@ -47,7 +54,24 @@ func (c *Core) activate(now time.Duration, as *AS, asp *ASP) {
 	}
 	as.active = append(as.active, asp)
 	c.report(asp, nil)
-	c.enter(now, as, ASActive, nil)
+	if as.state == ASInactive && len(as.active) < as.MinActive && !as.SmoothStart {
+		return
+	}
+	if c.enter(now, as, ASActive, nil); len(as.active) == 1 {
+		c.callSpares(as)
+	}
+}
+
+// short reports whether an active AS has fewer active ASPs than it needs.
+func (s *AS) short() bool { return s.state == ASActive && len(s.active) < s.MinActive }
+
+// callSpares tells the inactive ASPs if they are needed (RFC 3331 §4.3.4.4, RFC 4233 §5.2.3).
+func (c *Core) callSpares(as *AS) {
+	for _, asp := range as.ASPs {
+		if as.short() && asp.peer != nil && !as.HasActive(asp) {
+			c.notify(asp.peer, as, xua.InsufficientASPs, nil)
+		}
+	}
 }
 
 // aspInactive is RFC 3331 §4.3.4.4.
@@ -56,7 +80,17 @@ func (c *Core) aspInactive(now time.Duration, p *Peer, m xua.Message) error {
 	if err != nil {
 		return err
 	}
-	c.acknowledge(p, m, xua.ASPInactiveAck, 0, chosen)
+	// RFC 3057 has a Traffic Mode Type here, and wants it back. M2UA's drafts had one too, and it does no harm.
+	mode, hasMode, err := m.OptionalUint32(xua.TagTrafficMode)
+	switch {
+	case err != nil:
+		return err
+	case hasMode && p.Endpoint.IUA && !p.asp.RFC3057:
+		return errRFC3057
+	case !p.asp.RFC3057:
+		mode = 0
+	}
+	c.acknowledge(p, m, xua.ASPInactiveAck, xua.TrafficMode(mode), chosen)
 	c.deactivate(now, p.asp, chosen.servers)
 	return nil
 }
@@ -70,11 +104,12 @@ func (c *Core) deactivate(now time.Duration, asp *ASP, servers []*AS) {
 
 // withdraw follows an ASP's becoming inactive or down (RFC 3331 figure 6).
 func (c *Core) withdraw(now time.Duration, as *AS, asp *ASP, failed *uint32) {
-	wasActive := as.HasActive(asp)
+	wasActive := as.HasActive(asp) && as.state == ASActive
 	as.active = slices.DeleteFunc(as.active, func(a *ASP) bool { return a == asp })
 	switch {
 	case wasActive && len(as.active) > 0:
 		c.enter(now, as, ASActive, nil)
+		c.callSpares(as)
 	case wasActive:
 		as.recoverBy = now + as.TR
 		c.wakeAt(as.recoverBy)
@@ -123,13 +158,16 @@ func (c *Core) notifyAll(as *AS, status xua.Status, about *uint32) {
 
 // notify names the AS by its interfaces only to an ASP that is in several.
 func (c *Core) notify(p *Peer, as *AS, status xua.Status, about *uint32) {
+	if p.asp.RFC3057 && status == xua.ASPFailure { // it has neither this, nor ASP Identifiers
+		return
+	}
 	b := xua.Begin(c.out[:0], xua.Notify).Uint32(xua.TagStatus, uint32(status))
-	if about != nil {
+	if about != nil && !p.asp.RFC3057 {
 		b = b.Uint32(xua.TagASPIdentifier, *about)
 	}
 	if len(p.asp.servers) > 1 {
 		// Any one interface stands for the whole AS, so a very long list may be cut.
-		b = appendInterfaces(b, as.Interfaces[:min(len(as.Interfaces), maxListed)])
+		b = appendTexts(b.Interfaces(as.Interfaces[:min(len(as.Interfaces), maxListed)]), as.Texts[:min(len(as.Texts), maxTexts)])
 	}
 	c.send(p, b.End())
 }

@@ -2,7 +2,6 @@ package sgp
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"net/netip"
 	"slices"
@@ -14,8 +13,6 @@ import (
 const (
 	// spareStrangers is how many associations without an ASP an endpoint keeps, beyond one for each of its ASPs.
 	spareStrangers = 16
-	// diagnosticSize is how much of an offending message an Error quotes (RFC 3331 §3.3.3.1).
-	diagnosticSize = 40
 )
 
 // Core holds the state of every ASP and AS of a gateway.
@@ -32,6 +29,12 @@ func New(endpoints []*Endpoint, servers []*AS, observer Observer) *Core {
 	for _, as := range servers {
 		for _, asp := range as.ASPs {
 			asp.servers = append(asp.servers, as)
+			if asp.texts == nil {
+				asp.texts = map[string]*AS{}
+			}
+			for _, text := range as.Texts {
+				asp.texts[text] = as
+			}
 			for _, id := range as.Interfaces {
 				asp.keys = append(asp.keys, key{id, as})
 			}
@@ -108,11 +111,7 @@ func (c *Core) Receive(now time.Duration, p *Peer, stream uint16, raw []byte) bo
 	if errors.Is(err, ErrLater) {
 		return false
 	}
-	code, known := errors.AsType[xua.ErrorCode](err)
-	if !known {
-		code = xua.ProtocolError
-	}
-	c.Refuse(p, code, raw)
+	c.refuse(p, err, raw)
 	return true
 }
 
@@ -136,8 +135,7 @@ func (c *Core) dispatch(now time.Duration, p *Peer, stream uint16, m xua.Message
 		if kind == xua.ASPUp {
 			return c.aspUp(now, p, m)
 		}
-		c.aspDown(now, p)
-		return nil
+		return c.aspDown(now, p, m)
 	case xua.ASPActive, xua.ASPInactive:
 		if p.asp == nil {
 			return xua.UnexpectedMessage
@@ -164,47 +162,6 @@ func (c *Core) dispatch(now time.Duration, p *Peer, stream uint16, m xua.Message
 func (c *Core) send(p *Peer, message []byte) {
 	c.out = message
 	p.Wire.Send(message)
-}
-
-// Refuse answers a message with an Error, unless it is an Error itself, however malformed.
-func (c *Core) Refuse(p *Peer, code xua.ErrorCode, offending []byte) {
-	if code == xua.InvalidInterfaceID {
-		// Only a message that has been parsed is refused for its interface.
-		id, _ := xua.Message(offending).InterfaceID()
-		c.refuseInterface(p, id, offending)
-		return
-	}
-	c.observer.Refused(p, code, offending)
-	if len(offending) >= 4 && xua.Kind(binary.BigEndian.Uint16(offending[2:])) == xua.Error {
-		return
-	}
-	if p.Endpoint.IUA && code > xua.InvalidASPIdentifier {
-		code = xua.ProtocolError
-	}
-	diagnostic := offending[:min(len(offending), diagnosticSize)]
-	if code == xua.InvalidVersion {
-		diagnostic = []byte{xua.Version}
-	}
-	b := xua.Begin(c.out[:0], xua.Error).Uint32(xua.TagErrorCode, uint32(code))
-	if len(diagnostic) > 0 {
-		b = b.Bytes(xua.TagDiagnostic, diagnostic)
-	}
-	c.send(p, b.End())
-}
-
-// refuseInterface names the interface as each RFC asks in its §3.3.3.1: M2UA in
-// a parameter, and IUA, whose Error has no such parameter, within the diagnostic.
-func (c *Core) refuseInterface(p *Peer, id xua.InterfaceID, m xua.Message) {
-	named := xua.Begin(nil, m.Kind()).Uint32(xua.TagInterfaceID, uint32(id)).End()
-	c.observer.Refused(p, xua.InvalidInterfaceID, named)
-	b := xua.Begin(c.out[:0], xua.Error).Uint32(xua.TagErrorCode, uint32(xua.InvalidInterfaceID))
-	diagnostic := m[:min(len(m), diagnosticSize)]
-	if !p.Endpoint.IUA {
-		b = b.Uint32(xua.TagInterfaceID, uint32(id))
-	} else if m.Kind().Class() == xua.ClassASPTM {
-		diagnostic = named
-	}
-	c.send(p, b.Bytes(xua.TagDiagnostic, diagnostic).End())
 }
 
 // Deadline is when to call Tick next. It may be early.

@@ -13,6 +13,7 @@ const (
 	maxRefusals = 32
 	// maxListed is the most interfaces that the gateway lists in one message.
 	maxListed = 4096
+	maxTexts  = 200
 )
 
 // choice is what an ASP Active or ASP Inactive applies to.
@@ -20,13 +21,20 @@ type choice struct {
 	listed  bool // the message names interfaces
 	servers []*AS
 	valid   []xua.InterfaceID
-	invalid []xua.InterfaceID // the first maxRefusals
+	texts   []string         // in place of valid
+	invalid []InterfaceError // the first maxRefusals
 }
 
 // choose reads the Interface Identifiers of a message (RFC 3331 §3.3.2.7). Its
 // work is bounded by the message and the configuration, not by a range's width.
 func choose(asp *ASP, m xua.Message) (choice, error) {
 	var chosen choice
+	if err := checkParameters(m, xua.TagTrafficMode, xua.TagInterfaceID, xua.TagInterfaceIDRange, xua.TagInterfaceIDText); err != nil {
+		return chosen, err
+	}
+	if _, text := m.Bytes(xua.TagInterfaceIDText); text {
+		return chooseByText(asp, m)
+	}
 	opened := make([]int, len(asp.keys)+1) // at each key, the ranges that begin less those that have ended
 	for tag, value := range m.Parameters() {
 		size := 4
@@ -34,8 +42,6 @@ func choose(asp *ASP, m xua.Message) (choice, error) {
 		case xua.TagInterfaceID:
 		case xua.TagInterfaceIDRange:
 			size = 8
-		case xua.TagInterfaceIDText:
-			return chosen, xua.UnsupportedInterfaceIDType
 		default:
 			continue
 		}
@@ -72,6 +78,32 @@ func choose(asp *ASP, m xua.Message) (choice, error) {
 	return chosen, nil
 }
 
+func chooseByText(asp *ASP, m xua.Message) (choice, error) {
+	chosen, seen := choice{listed: true}, map[*AS]bool{}
+	if !asp.HasTexts() {
+		return chosen, xua.UnsupportedInterfaceIDType
+	}
+	for tag, text := range m.Parameters() {
+		switch as := asp.texts[string(text)]; {
+		case tag == xua.TagInterfaceID || tag == xua.TagInterfaceIDRange: // text "cannot be used with either"
+			return chosen, xua.UnexpectedParameter
+		case tag != xua.TagInterfaceIDText:
+		case len(text) == 0 || len(text) > xua.MaxText:
+			return chosen, xua.ParameterFieldError
+		case as != nil:
+			if chosen.texts = append(chosen.texts, string(text)); !seen[as] {
+				seen[as], chosen.servers = true, append(chosen.servers, as)
+			}
+		case len(chosen.invalid) < maxRefusals:
+			chosen.invalid = append(chosen.invalid, InterfaceError{Code: xua.InvalidInterfaceID, Text: text})
+		}
+	}
+	return chosen, nil
+}
+
+// HasTexts reports whether the ASP reaches any interface that has a text identifier.
+func (a *ASP) HasTexts() bool { return len(a.texts) > 0 }
+
 // search returns the index of the ASP's first key that is not below id.
 func (a *ASP) search(id uint64) int {
 	i, _ := slices.BinarySearchFunc(a.keys, id, func(k key, id uint64) int { return cmp.Compare(uint64(k.id), id) })
@@ -86,7 +118,7 @@ func (c *choice) noteInvalid(first, last uint64, known []key) {
 		if len(known) > 0 && uint64(known[0].id) == id {
 			known = known[1:]
 		} else {
-			c.invalid = append(c.invalid, xua.InterfaceID(id))
+			c.invalid = append(c.invalid, InterfaceError{Code: xua.InvalidInterfaceID, ID: xua.InterfaceID(id)})
 		}
 	}
 }
@@ -104,20 +136,19 @@ func (c *Core) acknowledge(p *Peer, m xua.Message, ack xua.Kind, mode xua.Traffi
 		c.send(p, begin().End())
 	}
 	for ids := range slices.Chunk(chosen.valid, maxListed) {
-		c.send(p, appendInterfaces(begin(), ids).End())
+		c.send(p, begin().Interfaces(ids).End())
 	}
-	for _, id := range chosen.invalid {
-		c.refuseInterface(p, id, m)
+	for texts := range slices.Chunk(chosen.texts, maxTexts) {
+		c.send(p, appendTexts(begin(), texts).End())
+	}
+	for i := range chosen.invalid {
+		c.refuse(p, &chosen.invalid[i], m)
 	}
 }
 
-func appendInterfaces(b xua.Builder, ids []xua.InterfaceID) xua.Builder {
-	if len(ids) == 0 {
-		return b
+func appendTexts(b xua.Builder, texts []string) xua.Builder {
+	for _, text := range texts {
+		b = b.Bytes(xua.TagInterfaceIDText, []byte(text))
 	}
-	list := make([]byte, 0, 4*len(ids))
-	for _, id := range ids {
-		list = binary.BigEndian.AppendUint32(list, uint32(id))
-	}
-	return b.Bytes(xua.TagInterfaceID, list)
+	return b
 }

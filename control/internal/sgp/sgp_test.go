@@ -43,7 +43,7 @@ func newWorld(t tester, mode xua.TrafficMode) *world {
 func (*world) Traffic(time.Duration, *Peer, xua.Message) error { return xua.UnsupportedMessageClass }
 func (*world) ASPChanged(*ASP, error)                          {}
 func (*world) ASChanged(time.Duration, *AS, ASState)           {}
-func (*world) Refused(*Peer, xua.ErrorCode, []byte)            {}
+func (*world) Refused(*Peer, error, []byte)                    {}
 func (*world) Complained(*Peer, xua.ErrorCode)                 {}
 
 func (w *world) wait(d time.Duration) {
@@ -205,6 +205,57 @@ func TestProcedures(t *testing.T) {
 			w.Receive(w.now, c.peer, 1, xua.Begin(nil, xua.ASPUp).End())
 			c.hears("0000 c=00000009")
 		},
+		"management blocking": func(w *world) {
+			w.a.Blocked, w.other.Blocked = true, true
+			w.connect().say(xua.ASPUp, idA).hears("0000 c=0000000d")
+			b := w.connect().say(xua.ASPUp, idB)
+			b.heard = nil
+			b.say(xua.ASPActive, "00010008 00000014").say(xua.ASPActive, "").hears("0000 c=0000000d", activeAck, active+ofMain)
+		},
+		"an Info String is kept, within its limit": func(w *world) {
+			c := w.connect()
+			w.Receive(w.now, c.peer, 0, xua.Begin(nil, xua.ASPUp).Bytes(xua.TagInfoString, make([]byte, 256)).End())
+			if c.say(xua.ASPUp, "00040006 68690000"+idA).hears("0000 c=00000012", upAck, inactive); w.a.Info() != "hi" {
+				w.t.Fatalf("the Info String is %q", w.a.Info())
+			}
+		},
+		"a parameter that does not belong": func(w *world) {
+			const stray, refused = "03020008 00000000", "0000 c=00000013"
+			w.activeA().say(xua.ASPUp, stray).say(xua.ASPDown, stray).say(xua.ASPActive, stray).say(xua.ASPInactive, stray).
+				hears(refused, refused, refused, refused)
+		},
+		"text interface identifiers": func(w *world) {
+			w.other.Interfaces, w.other.Texts = nil, []string{"x"}
+			w.b.texts["x"] = w.other
+			b := w.connect().say(xua.ASPUp, idB)
+			b.hears(upAck, inactive+ofMain, inactive+" 3=78")
+			b.say(xua.ASPActive, "00030005 78000000 00010008 00000001").say(xua.ASPActive, "00030005 79000000 00030005 78000000").
+				hears("0000 c=00000013", activeAck+" 3=78", "0000 c=00000002 3=79", active+" 3=78")
+		},
+		"an RFC 3057 peer needs its setting": func(w *world) {
+			const mode, reason = "000b0008 00000001", "000a0008 00000001"
+			w.endpoint.IUA = true
+			a := w.connect().say(xua.ASPUp, idA).say(xua.ASPInactive, mode).say(xua.ASPDown, reason)
+			a.hears(upAck, inactive, "0000 c=00000007", "0000 c=00000007")
+			w.a.RFC3057 = true
+			a.say(xua.ASPActive, mode).hears(activeAck+" b=00000001", active)
+			b := w.connect().say(xua.ASPUp, idB).say(xua.ASPActive, mode)
+			w.Closed(w.now, b.peer, errors.New("lost"))
+			a.say(xua.ASPInactive, mode).say(xua.ASPDown, reason).hears("0001 d=00020002", pending, inactiveAck+" b=00000001", downAck+" a=00000001")
+		},
+		"Errors are rate-limited": func(w *world) {
+			a := w.activeA()
+			for range 1000 {
+				a.say(0x6301, "")
+			}
+			w.wait(10 * errorGap)
+			for range 1000 {
+				a.say(0x6301, "")
+			}
+			if a.say(xua.Beat, ""); len(a.heard) != errorBurst+10+1 {
+				w.t.Fatalf("%d answers", len(a.heard))
+			}
+		},
 		"heartbeats": func(w *world) {
 			w.endpoint.TBeat = 30 * time.Second
 			a := w.activeA()
@@ -231,12 +282,74 @@ func TestProcedures(t *testing.T) {
 	}
 }
 
+// The flows of section 5 of RFC 3331 and RFC 4233 that are the core's alone. Each Notify names no AS, as every ASP here is in one.
+func TestSection5(t *testing.T) {
+	const override, loadshare, insufficient = "000b0008 00000001", "000b0008 00000002", "0001 d=00020001"
+	setUp := func(t *testing.T, mode xua.TrafficMode, n int) (*world, []*wire) {
+		w := &world{t: t, main: &AS{Mode: mode, TR: time.Second, MinActive: n, Interfaces: []xua.InterfaceID{1}}}
+		for id := range uint32(3) {
+			w.main.ASPs = append(w.main.ASPs, &ASP{ID: &id, Addresses: []netip.Addr{netip.MustParseAddr("192.0.2.1")}})
+		}
+		w.endpoint = &Endpoint{Service: w, ASPs: w.main.ASPs}
+		w.Core = New([]*Endpoint{w.endpoint}, []*AS{w.main}, w)
+		var wires []*wire
+		for id := range 3 {
+			wires = append(wires, w.connect().say(xua.ASPUp, fmt.Sprintf("00110008 %08x", id)))
+			wires[id].hears(upAck, inactive)
+		}
+		return w, wires
+	}
+	onePlusOne := func(t *testing.T) (first, second *wire) {
+		_, c := setUp(t, xua.Override, 0)
+		c[0].say(xua.ASPActive, override).hears(activeAck+" b=00000001", active)
+		c[1].hears(active)
+		return c[0], c[1]
+	}
+	nPlusK := func(t *testing.T) []*wire {
+		_, c := setUp(t, xua.Loadshare, 2)
+		c[0].say(xua.ASPActive, loadshare).hears(activeAck + " b=00000002")
+		c[1].say(xua.ASPActive, loadshare).hears(activeAck+" b=00000002", active)
+		c[0].hears(active)
+		c[2].hears(active)
+		return c
+	}
+	for name, run := range map[string]func(*testing.T){
+		"1+0 and 1+1 sparing": func(t *testing.T) { onePlusOne(t) },
+		"withdrawal, and the backup overrides": func(t *testing.T) {
+			first, second := onePlusOne(t)
+			first.say(xua.ASPInactive, "").hears(inactiveAck, pending)
+			second.say(xua.ASPActive, override).hears(pending, activeAck+" b=00000001", active)
+		},
+		"the backup overrides": func(t *testing.T) {
+			first, second := onePlusOne(t)
+			second.say(xua.ASPActive, override).hears(activeAck + " b=00000001")
+			first.hears("0001 d=00020002 11=00000001")
+		},
+		"load-sharing, and n+k sparing": func(t *testing.T) { nPlusK(t) },
+		"withdrawal from n+k": func(t *testing.T) {
+			c := nPlusK(t)
+			c[0].say(xua.ASPInactive, "").hears(inactiveAck, insufficient)
+			c[2].say(xua.ASPActive, loadshare).hears(insufficient, activeAck+" b=00000002")
+			c[1].hears()
+		},
+		"smooth start": func(t *testing.T) {
+			w, c := setUp(t, xua.Loadshare, 2)
+			w.main.SmoothStart = true
+			c[0].say(xua.ASPActive, "").hears(activeAck, active)
+			c[1].hears(active, insufficient)
+		},
+	} {
+		t.Run(name, run)
+	}
+}
+
 // consistent checks the definitions of RFC 3331 §4.3.2.
 func (w *world) consistent() {
 	for _, as := range w.servers {
 		down := slices.ContainsFunc(as.active, func(a *ASP) bool { return a.peer == nil })
 		switch {
-		case down, as.Mode == xua.Override && len(as.active) > 1, (as.state == ASActive) != (len(as.active) > 0):
+		case down, as.Mode == xua.Override && len(as.active) > 1, as.state == ASActive && len(as.active) == 0:
+		case as.state != ASActive && len(as.active) > 0 && (as.state != ASInactive || as.SmoothStart || len(as.active) >= as.MinActive):
 		case as.state == ASPending && (w.now >= as.recoverBy || w.Deadline() > as.recoverBy):
 		case (as.state == ASDown || as.state == ASInactive) && as.state != as.idleState():
 		default:
@@ -248,8 +361,10 @@ func (w *world) consistent() {
 
 func TestStatesStayConsistent(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		w := newWorld(t, rapid.SampledFrom([]xua.TrafficMode{xua.Override, xua.Loadshare}).Draw(t, "mode"))
-		w.endpoint.TBeat = 10 * time.Second
+		w := newWorld(t, rapid.SampledFrom([]xua.TrafficMode{xua.Override, xua.Loadshare, xua.Broadcast}).Draw(t, "mode"))
+		if w.endpoint.TBeat = 10 * time.Second; w.main.Mode != xua.Override {
+			w.main.MinActive, w.main.SmoothStart = rapid.IntRange(1, 2).Draw(t, "n"), rapid.Bool().Draw(t, "smooth")
+		}
 		wires := []*wire{w.connect(), w.connect(), w.connect()}
 		which := rapid.IntRange(0, len(wires)-1)
 		t.Repeat(map[string]func(*rapid.T){

@@ -73,8 +73,8 @@ type Observer interface {
 	ASPChanged(asp *ASP, cause error)
 	// ASChanged follows any change of an AS's state or of its active ASPs.
 	ASChanged(now time.Duration, as *AS, was ASState)
-	// Refused says that a message was answered with an Error, or would have been if it were not one.
-	Refused(p *Peer, code xua.ErrorCode, message []byte)
+	// Refused says that a message was not accepted. The cause wraps the code of its Error, which may not have been sent.
+	Refused(p *Peer, cause error, message []byte)
 	// Complained says that the peer sent an Error.
 	Complained(p *Peer, code xua.ErrorCode)
 }
@@ -97,10 +97,14 @@ type ASP struct {
 	Name      string
 	ID        *uint32
 	Addresses []netip.Addr
+	Blocked   bool // by management: its ASP Up is refused
+	RFC3057   bool // it speaks the IUA of that RFC
 
 	peer     *Peer // nil while it is down
 	given    *uint32
 	servers  []*AS
+	texts    map[string]*AS // and those that have a text identifier
+	info     string
 	keys     []key // the interfaces that it may reach, in order
 	reported ASPState
 }
@@ -109,6 +113,9 @@ type key struct {
 	id xua.InterfaceID
 	as *AS
 }
+
+// Info is the Info String of the ASP's last ASP Up. It is the peer's own text.
+func (a *ASP) Info() string { return a.info }
 
 // Peer is the association on which the ASP is up, or nil.
 func (a *ASP) Peer() *Peer { return a.peer }
@@ -133,6 +140,12 @@ type AS struct {
 	TR         time.Duration
 	ASPs       []*ASP
 	Interfaces []xua.InterfaceID
+	Texts      []string // in place of Interfaces
+	Blocked    bool     // by management: ASP Active is refused
+	// MinActive is the n of n+k sparing: with fewer active ASPs the spares are
+	// told, and the AS does not become active unless it has SmoothStart.
+	MinActive   int
+	SmoothStart bool
 
 	state     ASState
 	active    []*ASP
@@ -160,6 +173,7 @@ type Peer struct {
 	heard  time.Duration
 	probed bool // a Heartbeat has been sent since
 	gone   bool
+	quiet  time.Duration // when its allowance of Errors will be whole again
 }
 
 // ASP is the ASP that is up on the association, or nil.
