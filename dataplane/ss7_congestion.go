@@ -35,7 +35,7 @@ func newCongestion(thresholds mtp2.Congestion, l *link) congestion {
 	}
 	// What a dataplane that died last announced still stands at the ASP.
 	told := levels{status: mtp2.Level(l.rings.Congestion() & 3)}
-	return congestion{calm: port.Position(lowest * l.rings.Down.Size() / 100), told: told, thresholds: &thresholds}
+	return congestion{calm: port.Position(lowest * l.rings.Nominal / 100), told: told, thresholds: &thresholds}
 }
 
 // follow announces a change of level, and returns when it must be called again.
@@ -44,7 +44,7 @@ func (c *congestion) follow(now time.Duration, l *link) time.Duration {
 	if used < c.calm && c.is.status|c.told.status == 0 {
 		return driver.Never
 	}
-	percent := int(used) * 100 / l.rings.Down.Size()
+	percent := min(int(used)*100/l.rings.Nominal, 100)
 	c.is = levels{c.thresholds.Status(c.is.status, percent), c.thresholds.DiscardStatus(percent)}
 	switch {
 	case c.is == c.told:

@@ -13,6 +13,9 @@ type LinkLayout struct {
 	Timeslots int
 	// LongDelay doubles Down, which holds what is unacknowledged, for a link by satellite.
 	LongDelay bool
+	// Burst is how many bytes Down can hold, if that is more than its nominal size. It is
+	// rounded down to a power of two. Occupancy, and so congestion, goes by the nominal size alone.
+	Burst int
 }
 
 // For each timeslot, Up holds about two seconds of a full line, and Down one.
@@ -21,9 +24,13 @@ const (
 	downRingSize    = 8 << 10
 	commandRingSize = 512
 	maxTimeslots    = 32
+	maxBurst        = 16 << 20
 )
 
-type linkRings struct{ up, down, commands []byte }
+type linkRings struct {
+	up, down, commands []byte
+	nominal            int // of down
+}
 
 func (l LinkLayout) carve(c *carver) linkRings {
 	scale := bits.Len(uint(max(l.Timeslots, 1) - 1)) // a ring is a power of two long
@@ -31,7 +38,8 @@ func (l LinkLayout) carve(c *carver) linkRings {
 	if l.LongDelay {
 		down *= 2
 	}
-	return linkRings{take[byte](c, upRingSize<<scale), take[byte](c, down), take[byte](c, commandRingSize)}
+	burst := 1 << bits.Len(uint(min(max(l.Burst, 0), maxBurst))) >> 1
+	return linkRings{take[byte](c, upRingSize<<scale), take[byte](c, max(down, burst)), take[byte](c, commandRingSize), down}
 }
 
 // LinkState is what a link is to an operator.
@@ -120,6 +128,8 @@ type LineSide struct {
 	Up       Writer // PDUs and events, in the order in which they happened
 	Down     Reader // PDUs
 	Commands Reader // apart from Down, so that none waits behind PDUs that cannot be sent
+	// Nominal is the size of Down by which its occupancy is reckoned. It may hold more.
+	Nominal int
 	LinkStatus
 }
 
@@ -129,17 +139,17 @@ type ControlSide struct {
 	Up Reader
 	LinkStatus
 
-	down, commands Writer
-	bell           *Bell
-	number         int
+	down, commands  Writer
+	bell            *Bell
+	number, nominal int
 }
 
 // Send queues a PDU for the line, and reports false if the ring is full.
 func (c *ControlSide) Send(r Record) bool { return c.push(&c.down, r) }
 
-// Occupancy is how much of Down is in use, in per cent.
+// Occupancy is how much of the nominal size of Down is in use, in per cent.
 func (c *ControlSide) Occupancy() int {
-	return int(min(uint64(c.down.Head()-c.down.Tail())*100/uint64(c.down.Size()), 100))
+	return int(min(uint64(c.down.Head()-c.down.Tail())*100/uint64(c.nominal), 100))
 }
 
 // Command queues a command, and reports false if the ring is full.

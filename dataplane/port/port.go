@@ -18,7 +18,7 @@ import (
 )
 
 // signature is "spgt" and the version of the layout, which changes whenever the layout or a record's meaning does.
-const signature = 0x73706774_00000001
+const signature = 0x73706774_00000002
 
 // Layout says what a port holds. Spans, links and workers are numbered from 0.
 type Layout struct {
@@ -236,7 +236,7 @@ func (p *Port) Link(link int) LinkStatus { return LinkStatus{&p.links[link]} }
 func (p *Port) LineSide(link int) LineSide {
 	b, r := &p.links[link], p.rings[link]
 	return LineSide{Up: newWriter(&b.up, r.up), Down: newReader(&b.down, r.down),
-		Commands: newReader(&b.commands, r.commands), LinkStatus: LinkStatus{b}}
+		Commands: newReader(&b.commands, r.commands), Nominal: r.nominal, LinkStatus: LinkStatus{b}}
 }
 
 // ControlSide is as LineSide, for the control plane.
@@ -244,5 +244,5 @@ func (p *Port) ControlSide(link int) ControlSide {
 	b, r := &p.links[link], p.rings[link]
 	return ControlSide{Up: newReader(&b.up, r.up), down: newWriter(&b.down, r.down),
 		commands: newWriter(&b.commands, r.commands), LinkStatus: LinkStatus{b},
-		bell: &p.workers[p.layout.Links[link].Worker], number: link}
+		bell: &p.workers[p.layout.Links[link].Worker], number: link, nominal: r.nominal}
 }

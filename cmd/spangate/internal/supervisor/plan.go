@@ -61,6 +61,13 @@ func workerCPUs(wanted []int) ([]int, error) {
 	return []int{last}, nil
 }
 
+// What a slow line has no room for holds up its ASP's whole association, and so the other
+// links. The links therefore share some memory for bursts, beyond the second that each always holds.
+const (
+	burstMemory  = 16 << 20
+	longestBurst = 256 << 10
+)
+
 func (p plan) layout(cfg *config.Config) port.Layout {
 	layout := port.Layout{Workers: len(p.CPUs), Spans: len(cfg.Spans)}
 	workers := map[string]int{}
@@ -68,7 +75,8 @@ func (p plan) layout(cfg *config.Config) port.Layout {
 		workers[s.Name] = p.Spans[i]
 	}
 	for _, l := range cfg.Links {
-		layout.Links = append(layout.Links, port.LinkLayout{Worker: workers[l.Span], Timeslots: l.Timeslots, LongDelay: l.MTP2.PCR})
+		layout.Links = append(layout.Links, port.LinkLayout{Worker: workers[l.Span], Timeslots: l.Timeslots, LongDelay: l.MTP2.PCR,
+			Burst: min(burstMemory/len(cfg.Links), longestBurst)})
 	}
 	return layout
 }
