@@ -9,22 +9,27 @@ import (
 )
 
 func (s *ss7) feed(time.Duration) {
-	l := s.link
-	for l.cursor != l.limit {
+	for l := s.link; l.cursor != l.limit; {
 		pdu, next := l.rings.Down.Read(l.cursor, l.limit)
-		if pdu.Kind != port.Void {
-			err := s.mtp2.Send(pdu.Payload, mtp2.Priority(pdu.Arg))
-			if err == nil {
-				s.taken++
-			} else if errors.Is(err, mtp2.ErrLength) { // only a faulty control plane queues such a thing
-				s.void(l.cursor)
-			} else {
-				break
-			}
+		if pdu.Kind != port.Void && !s.give(pdu) {
+			break
 		}
 		l.cursor = next
 	}
 	s.release()
+}
+
+// give hands MTP2 the record at the cursor, and reports false if that has to wait.
+func (s *ss7) give(pdu port.Record) bool {
+	switch err := s.mtp2.Send(pdu.Payload, mtp2.Priority(pdu.Arg)); {
+	case err == nil:
+		s.taken++
+	case errors.Is(err, mtp2.ErrLength): // only a faulty control plane queues such a thing
+		s.void(s.link.cursor)
+	default:
+		return false
+	}
+	return true
 }
 
 func (s *ss7) void(at port.Position) {

@@ -31,12 +31,11 @@ func eachSS7Kind(t *testing.T, test func(*testing.T, protocol)) {
 	}
 }
 
-// ask gives a command, and returns the events that it draws.
-func (r *rig) ask(e *terminal, command port.Record) []port.Record {
+// ask gives a command, and leaves only the events that it draws.
+func (r *rig) ask(e *terminal, command port.Record) {
 	e.events = nil
 	e.Command(command)
 	r.run(5*time.Millisecond, 0)
-	return e.events
 }
 
 func (r *rig) bsnt(e *terminal) uint16 {

@@ -145,7 +145,7 @@ var delimitationCases = cases{
 	"5.3 a unit that is too short": func(s *script) {
 		s.up()
 		fisu := s.wire("ff8000") // it would draw a negative acknowledgement
-		for n := range len(fisu) {
+		for n := range fisu {
 			s.arrive(stuffed(fisu[:n], 0), flag)
 		}
 		s.errored(uint64(len(fisu)))
