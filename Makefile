@@ -21,7 +21,8 @@ run: build
 # The end-to-end tests run in real time, so they get the machine to themselves.
 test: build peers
 	go test $$(go list ./... | grep -v /bench/)
-	go test -race ./dataplane/... ./driver/sim ./control/asp/...
+	go test -race -skip Allocates ./dataplane/port ./driver/sim ./control/asp
+	go test -race -run RunOnASocket ./dataplane
 	go test -tags purego ./hdlc
 	SPANGATE_BINARY= go test -count=1 -p 1 ./bench/...
 

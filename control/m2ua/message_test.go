@@ -105,3 +105,19 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+var benchmarkData = Message{Type: Data, Interface: 1, Data: make([]byte, 76)} // 96 octets on the wire
+
+func BenchmarkAppend(b *testing.B) {
+	for room := make([]byte, 0, 96); b.Loop(); {
+		benchmarkData.Append(room)
+	}
+}
+
+func BenchmarkParse(b *testing.B) {
+	for wire := benchmarkData.Append(nil); b.Loop(); {
+		if _, err := parse(wire); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
