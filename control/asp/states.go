@@ -28,11 +28,12 @@ func (a *activity) change(active bool, interfaces []xua.InterfaceID) {
 		*a = activity{all: active}
 	}
 	for _, id := range interfaces {
-		if active == a.all {
+		switch {
+		case active == a.all:
 			delete(a.some, id)
-		} else if a.some == nil {
+		case a.some == nil:
 			a.some = map[xua.InterfaceID]bool{id: true}
-		} else {
+		default:
 			a.some[id] = true
 		}
 	}

@@ -173,7 +173,7 @@ func (a *Association) controlReceived(now time.Duration, in arrival, c tlv) bool
 func (a *Association) complain(in arrival, cause code, detail []byte) {
 	if a.rx.mayComplain && a.state >= cookieEchoed {
 		a.rx.mayComplain = false
-		a.packet().cause(chunkError, 0, cause, detail)
+		a.packet().cause(chunkError, cause, detail)
 		a.endpoint.send(a.replyPath(a.pathTo(in.route.Remote)).Route)
 	}
 }
@@ -202,7 +202,7 @@ func withCause(err error, abort tlv) error {
 // abort is §9.1.
 func (a *Association) abort(cause code, detail []byte, err error) {
 	if a.state != cookieWait && a.state != closed {
-		a.packet().cause(chunkAbort, 0, cause, detail)
+		a.packet().cause(chunkAbort, cause, detail)
 		a.endpoint.send(a.currentPath().Route)
 	}
 	a.close(err)
@@ -325,7 +325,7 @@ func (a *Association) sendControl(now time.Duration) {
 	case cookieEchoed:
 		w.b = append(w.b, a.echo...)
 	case shutdownSent:
-		at := w.openChunk(chunkShutdown, 0)
+		at := w.openChunk(chunkShutdown)
 		w.uint32(uint32(a.rx.cumulative))
 		w.close(at)
 	default:

@@ -54,7 +54,7 @@ func (e *Endpoint) newSide() side {
 // writeInit begins an INIT or INIT ACK, and returns where. A single address is
 // not listed: the source says the same, and stays true behind a NAT.
 func (e *Endpoint) writeInit(kind chunkType, s side, source netip.Addr) int {
-	at := e.out.openChunk(kind, 0)
+	at := e.out.openChunk(kind)
 	e.out.side(s)
 	for _, own := range e.cfg.Addresses {
 		switch {
@@ -90,12 +90,13 @@ func (e *Endpoint) parseInit(source netip.Addr, c tlv) (o offer) {
 	if o.tag == 0 || o.window < minWindow || o.out == 0 || o.in == 0 {
 		o.refusal = causeInvalidParameter
 	}
-	for rest, ok := tlvs(c.value()[sideSize:]), true; len(rest) > 0; {
-		var p tlv
-		if p, rest, ok = rest.next(); !ok {
+	for rest := tlvs(c.value()[sideSize:]); len(rest) > 0; {
+		p, after, ok := rest.next()
+		if !ok {
 			o.refusal = causeViolation
 			break
 		}
+		rest = after
 		if !e.parseParameter(&o, p) {
 			break
 		}
@@ -156,7 +157,7 @@ func (e *Endpoint) initReceived(now time.Duration, in arrival, c tlv) {
 	w := e.reply(in, o.tag)
 	if o.refusal != 0 {
 		if e.counters.BadInit++; o.tag != 0 { // with tag 0 it is dropped in silence (§3.3.2)
-			w.cause(chunkAbort, 0, o.refusal, o.detail)
+			w.cause(chunkAbort, o.refusal, o.detail)
 			e.send(in.route)
 		}
 		return
@@ -192,7 +193,7 @@ func (a *Association) initAcknowledged(now time.Duration, in arrival, c tlv) {
 	var w writer
 	w.chunk(chunkCookieEcho, 0, o.cookie)
 	if o.reports > 0 { // §3.2.2
-		chunk, cause := w.openChunk(chunkError, 0), w.open(causeUnrecognizedParams)
+		chunk, cause := w.openChunk(chunkError), w.open(causeUnrecognizedParams)
 		for _, p := range o.unknown[:o.reports] {
 			w.tlv(p.code(), p.value())
 		}
@@ -225,7 +226,7 @@ func (e *Endpoint) cookieEchoed(now time.Duration, in arrival, c tlv) *Associati
 	ours, theirs := a != nil && k.local.tag == a.local.tag, a != nil && k.peer.tag == a.peer.tag
 	if late := now - k.made - e.cfg.CookieLife; late > 0 && (!ours || !theirs) {
 		e.counters.BadCookie++
-		e.reply(in, k.peer.tag).cause(chunkError, 0, causeStaleCookie, be.AppendUint32(nil, uint32(min(late.Microseconds(), 1<<32-1))))
+		e.reply(in, k.peer.tag).cause(chunkError, causeStaleCookie, be.AppendUint32(nil, uint32(min(late.Microseconds(), 1<<32-1))))
 		e.send(in.route)
 		return nil
 	}
@@ -239,7 +240,7 @@ func (e *Endpoint) cookieEchoed(now time.Duration, in arrival, c tlv) *Associati
 		return nil
 	case a.state == shutdownAckSent:
 		a.sendControl(now)
-		e.reply(in, k.peer.tag).cause(chunkError, 0, causeCookieInShutdown, nil)
+		e.reply(in, k.peer.tag).cause(chunkError, causeCookieInShutdown, nil)
 		e.send(in.route)
 		return nil
 	default: // action A

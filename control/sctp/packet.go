@@ -186,7 +186,7 @@ func (w *writer) open(c code) int {
 	return len(w.b) - tlvHeader
 }
 
-func (w *writer) openChunk(t chunkType, flags uint8) int { return w.open(code(t)<<8 | code(flags)) }
+func (w *writer) openChunk(t chunkType) int { return w.open(code(t) << 8) }
 func (w *writer) close(at int)                           { be.PutUint16(w.b[at+2:], uint16(len(w.b)-at)) }
 func (w *writer) uint32(v uint32)                        { w.b = be.AppendUint32(w.b, v) }
 func (w *writer) uint16s(a, b uint16)                    { w.uint32(uint32(a)<<16 | uint32(b)) }
@@ -203,8 +203,8 @@ func (w *writer) chunk(t chunkType, flags uint8, value []byte) { w.tlv(code(t)<<
 const maxQuote = 256
 
 // cause writes an ABORT or ERROR chunk with one cause.
-func (w *writer) cause(t chunkType, flags uint8, c code, detail []byte) {
-	at := w.openChunk(t, flags)
+func (w *writer) cause(t chunkType, c code, detail []byte) {
+	at := w.openChunk(t)
 	w.tlv(c, detail[:min(len(detail), maxQuote)])
 	w.close(at)
 }

@@ -222,7 +222,7 @@ const heartbeatInfo = 16
 
 func (a *Association) writeHeartbeat(now time.Duration, p *path) {
 	w := &a.endpoint.out
-	chunk, info := w.openChunk(chunkHeartbeat, 0), w.open(paramHeartbeatInfo)
+	chunk, info := w.openChunk(chunkHeartbeat), w.open(paramHeartbeatInfo)
 	w.b = be.AppendUint64(be.AppendUint64(w.b, p.nonce), uint64(now))
 	w.close(info)
 	w.close(chunk)

@@ -157,7 +157,7 @@ func (a *Association) sendSACK() {
 func (a *Association) writeSACK() {
 	r, w := &a.rx, &a.endpoint.out
 	r.advertised = r.free()
-	at := w.openChunk(chunkSACK, 0)
+	at := w.openChunk(chunkSACK)
 	w.uint32(uint32(r.cumulative))
 	w.uint32(uint32(r.advertised))
 	w.uint16s(uint16(len(r.runs)), uint16(len(r.duplicates)))

@@ -278,7 +278,7 @@ func TestCongestionWindow(t *testing.T) {
 	client, _ := n.pair(nil)
 	n.run(time.Second)
 	p, pmdcs := client.paths[0], client.endpoint.pmdcs()
-	for client.send(1, 1000, false) { //nolint:revive // the work is in the condition
+	for client.send(1, 1000, false) {
 	}
 	if n.run(0); p.flight < 4404 || p.flight >= 4404+pmdcs {
 		t.Fatalf("%d bytes in the first flight", p.flight)
@@ -346,7 +346,7 @@ func TestSendRefusesWhatIsPastItsLimits(t *testing.T) {
 			t.Errorf("got %v, want %v", err, want)
 		}
 	}
-	for client.send(0, MaxMessage, false) { //nolint:revive // the work is in the condition
+	for client.send(0, MaxMessage, false) {
 	}
 	if len(client.sent) != unsentLimit/MaxMessage {
 		t.Errorf("%d messages were taken", len(client.sent))
