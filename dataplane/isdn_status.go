@@ -34,7 +34,6 @@ func (d *isdn) report(r *report) {
 		r.state = d.pointToPointState()
 	} else if r.state = d.multipointState(); r.state != port.LinkUp && d.wasUp {
 		d.link.rings.Add(port.Failures, 1)
-		r.counters[port.Failures]++
 	}
 	d.wasUp = r.state == port.LinkUp
 	c := d.lapd.Counters()

@@ -213,6 +213,9 @@ func TestAnAlarmReleasesEachDataLink(t *testing.T) {
 	r.establish(tei64, tei65)
 	r.network.line.SetCut(true)
 	r.run(2*time.Second, nil)
+	if n := r.network.Count(port.Failures); n != 1 {
+		t.Errorf("during the alarm, %d failures are counted", n)
+	}
 	r.network.line.SetCut(false)
 	r.run(10*time.Second, nil)
 	for _, e := range r.ends() {
