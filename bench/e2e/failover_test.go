@@ -237,3 +237,28 @@ func TestASlowLineDoesNotHoldUpAnother(t *testing.T) {
 		t.Errorf("%d MSUs of the slow link came first", before)
 	}
 }
+
+
+func TestASlowASPMakesTheLinkBusy(t *testing.T) {
+	if t.Parallel(); !testbed.Isolate(t) {
+		return
+	}
+	cfg := strings.ReplaceAll(backToBack(`transport = "tcp"`, "data_ack = true"), `t4n = "100ms"`, `t4n = "100ms", t6 = "1h"`)
+	g := runGateway(t, `dataplane.hold = "1h"`+cfg)
+	slow, far := dialFrom(t, asp.TCP, "127.0.0.2", nil), dialFrom(t, asp.TCP, "127.0.0.4", nil)
+	must(t, slow.Activate(patient(t)))
+	must(t, slow.Send(patient(t), m2ua.Message{Type: m2ua.EstablishRequest, Interface: 1}))
+	must(t, far.Activate(patient(t)))
+	establish(t, far)
+	const total = 700 // a ring holds 512
+	sendNumbered(t, far, total)
+	g.until("the link sends SIB", func(s manage.Status) bool { return s.Links[0].BusySpells > 0 })
+	for want := range uint32(total) {
+		if m, err := nextData(patient(t), slow); err != nil || number(m) != want {
+			t.Fatalf("got %x, %v; want MSU %d", m.Data, err, want)
+		}
+	}
+	if l := g.status().Links[0]; l.Failures != 0 || l.Discards != (manage.Discards{}) {
+		t.Errorf("the link is %+v", l)
+	}
+}

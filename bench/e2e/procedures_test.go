@@ -14,7 +14,8 @@ func TestRegistrationAndTextIdentifiers(t *testing.T) {
 	if t.Parallel(); !testbed.Isolate(t) {
 		return
 	}
-	g := runGateway(t, looped(t, "interface_id = 1", "interface_id = \"east\"\nsdt = 17\nsdl = 34", "id = 2", "id = 2\nblocked = true")+`
+	g := runGateway(t, looped(t, "interface_id = 1", "interface_id = \"east\"\nsdt = 17\nsdl = 34", "id = 2", "id = 2\nblocked = true",
+		`mode = "override"`, `t_r = "1h"`)+`
 [link.foreign]
 span = "lab"
 timeslot = 1
@@ -48,6 +49,13 @@ sdl = 1
 	a.exchange("01000402 00000008", "01000404 00000008", "01000001 00000010 000d0008 00010004")
 	a.exchange("01000a03 00000020"+east+east+west,
 		"01000a04 00000044 030f0014"+east+"03100008 00000000 030f0014"+east+"03100008 00000004 030f0014"+west+"03100008 00000002")
+
+	// ASP Down ends a registration (§4.3.4.2). These answers are not kept for tshark, as it has one of each.
+	a.heard = &recording{}
+	a.exchange("01000a01 00000024"+key("1", "00000011", "00000022"), "01000a02 00000024"+result("1", "0", east))
+	a.exchange("01000302 00000008", "01000305 00000008")
+	a.exchange("01000301 00000018 00040008 6d67631b 00110008 00000001", upAck, "01000001 00000010 000d0008 00010004")
+	a.exchange("01000a03 00000010"+east, "01000a04 0000001c 030f0014"+east+"03100008 00000004")
 
 	if info := g.status().ASPs[0].Info; info != "mgc\x1b" {
 		t.Errorf("the Info String is %q", info)

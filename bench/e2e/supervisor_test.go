@@ -165,8 +165,8 @@ func TestABurstWaitsForTheLine(t *testing.T) {
 	const total = 1200
 	sendNumbered(t, a, total)
 	for want := range uint32(total) {
-		if got := number(next(t, a, m2ua.Data)); got != want {
-			t.Fatalf("got MSU %d, want %d", got, want)
+		if m, err := nextData(patient(t), a); err != nil || number(m) != want {
+			t.Fatalf("got %x, %v; want MSU %d", m.Data, err, want)
 		}
 	}
 }
