@@ -21,19 +21,18 @@ const (
 func child() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	defer cancel()
-	loopback := []netip.Addr{netip.MustParseAddr("127.0.0.1")}
-	o := transport.Options{Protocol: transport.SCTP, Stack: transport.Builtin, Addresses: loopback, PPID: 3, SCTP: sctp.Signalling()}
+	near := []netip.Addr{netip.MustParseAddr(nearAddress)}
+	o := transport.Options{Protocol: transport.SCTP, Stack: transport.Builtin, Addresses: near, PPID: 3, SCTP: sctp.Signalling()}
 	if o.SCTP.Streams = 16; *udp {
 		o.Protocol = transport.SCTPInUDP
 	}
-	server, ready := transport.Peer{Addresses: loopback, Port: 2905, UDPPort: transport.UDPPort}, func() { fmt.Println("ready") }
+	server, ready := transport.Peer{Addresses: near, Port: 2905, UDPPort: transport.UDPPort}, func() { fmt.Println("ready") }
 	switch *role {
 	case "server":
 		o.Port, o.UDPPort = server.Port, server.UDPPort
 		return echo.Server{Options: o, OneWay: true, Listening: ready}.Run(ctx)
 	case "idle":
-		// From an address of their own, or the kernel would try each packet on a thousand raw sockets.
-		o.Addresses = []netip.Addr{netip.MustParseAddr("127.0.0.2")}
+		o.Addresses = []netip.Addr{netip.MustParseAddr(farAddress)}
 		return echo.Idle(ctx, o, server, 1000, ready)
 	}
 	result, err := echo.Client{Options: o, Server: server,

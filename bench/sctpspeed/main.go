@@ -12,16 +12,12 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"text/tabwriter"
 	"time"
-
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 )
 
 var (
@@ -62,15 +58,8 @@ func compare() error {
 	if *count < 1 || *rounds < 1 {
 		return errors.New("-n and -rounds must be above zero")
 	}
-	runtime.LockOSThread() // the children inherit this thread's namespace
-	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-		return fmt.Errorf("making a network namespace, which needs root: %w", err)
-	}
-	lo, err := netlink.LinkByName("lo")
+	net, err := newNetwork()
 	if err != nil {
-		return err
-	}
-	if err := netlink.LinkSetUp(lo); err != nil {
 		return err
 	}
 	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
@@ -79,7 +68,7 @@ func compare() error {
 		all := contenders(carrier == "UDP")
 		for range *rounds {
 			for _, c := range all {
-				if err := c.run(); err != nil {
+				if err := c.run(net); err != nil {
 					return fmt.Errorf("%s over %s: %w", c.name, carrier, err)
 				}
 			}
@@ -105,7 +94,7 @@ func contenders(inUDP bool) []*contender {
 	// Ours is given more messages, so that its run is not so short that starting the processes counts.
 	many := strconv.Itoa(oursScale * *count)
 	return []*contender{
-		{name: "usrsctp", server: append(server, "echo", "127.0.0.1", "2905"), client: append(client, "client", "127.0.0.1", "127.0.0.1", "2905")},
+		{name: "usrsctp", server: append(server, "echo", nearAddress, "2905"), client: append(client, "client", nearAddress, nearAddress, "2905")},
 		{name: "spangate", server: ours("-role=server"), client: ours("-role=client", "-n", many)},
 		{name: "spangate, with 1,000 idle", server: ours("-role=server"), client: ours("-role=client", "-n", many), beside: ours("-role=idle")},
 	}
@@ -132,14 +121,14 @@ func kill(c *exec.Cmd) {
 	_ = c.Wait()
 }
 
-func (c *contender) run() error {
+func (c *contender) run(net network) error {
 	server, err := background(c.server)
 	if err != nil {
 		return err
 	}
 	if c.beside != nil {
-		third, err := background(c.beside)
-		if err != nil {
+		var third *exec.Cmd
+		if err := net.inFar(func() (err error) { third, err = background(c.beside); return err }); err != nil {
 			return err
 		}
 		defer kill(third)
