@@ -19,6 +19,11 @@ type Config struct {
 	ASPs      []ASP
 	ASes      []AS
 
+	Networks []Network
+	LinkSets []LinkSet
+	Routes   []Route // in the order of the file
+	Gateways []Gateway
+
 	dir string // the folder that relative paths start from
 }
 
@@ -48,6 +53,7 @@ type Endpoint struct {
 
 // ASP is an [asp.NAME] table.
 type ASP struct {
+	Register  Registration
 	Name      string
 	Endpoint  string
 	Addresses []netip.Addr
@@ -73,6 +79,7 @@ type AS struct {
 	SmoothStart bool
 	Blocked     bool
 	TR          time.Duration // the recovery timer T(r)
+	Routing     Routing
 }
 
 // Poll says what a worker does when there is no work.
@@ -91,6 +98,8 @@ type Protocol string
 const (
 	IUA  Protocol = "iua"
 	M2UA Protocol = "m2ua"
+	M3UA Protocol = "m3ua"
+	M2PA Protocol = "m2pa"
 )
 
 // Transport is what an endpoint runs over.

@@ -1,0 +1,72 @@
+package config
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/rkey"
+	"github.com/spangate/spangate/control/mtp3"
+)
+
+// Network is a [network.NAME] table.
+type Network struct {
+	Name       string
+	Variant    mtp3.Variant
+	Indicator  mtp3.NetworkIndicator
+	PointCode  mtp3.PointCode
+	Aliases    []mtp3.PointCode
+	Transfer   bool
+	Appearance *uint32 // its Network Appearance in M3UA
+	Timers     level3.Timers
+}
+
+// LinkSet is a [linkset.NAME] table.
+type LinkSet struct {
+	Name     string
+	Network  string
+	Adjacent mtp3.PointCode
+	Links    []string // of Config.Links or Config.PeerLinks
+	SLCs     []uint8  // of each of Links
+	Screen   []level3.Rule
+}
+
+// Route is a [[route]] table. One of LinkSet, Gateway and AS is set.
+type Route struct {
+	Network              string
+	To                   mtp3.Range
+	Priority             int
+	LinkSet, Gateway, AS string
+}
+
+// Routing is the part of an AS that only M3UA has.
+type Routing struct {
+	Network string // empty for an AS of another protocol
+	Context *uint32
+	Key     *rkey.Key // nil for an AS that only routes lead to
+	Screen  []level3.Rule
+}
+
+// Registration is what an M3UA ASP may register: keys of these destinations, in this network.
+type Registration struct {
+	Network string
+	DPC     []mtp3.Range // empty if it may not register
+	MaxKeys int
+}
+
+// Gateway is a [gateway.NAME] table: another signalling gateway, of which this one is an M3UA ASP.
+type Gateway struct {
+	Name          string
+	Endpoint      string
+	Network       string
+	Addresses     []netip.Addr
+	Port, UDPPort uint16
+	ID            *uint32 // our ASP Identifier there
+	Context       *uint32
+	Mode          Mode
+	Key           *rkey.Key // registered, if it is set
+	TAck, TAudit  time.Duration
+	// EarlySSNM accepts DUNA, DAVA and the like before ASP Active Ack, and AcceptDAUD answers a DAUD.
+	EarlySSNM, AcceptDAUD bool
+	Screen                []level3.Rule
+}
