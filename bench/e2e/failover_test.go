@@ -238,7 +238,6 @@ func TestASlowLineDoesNotHoldUpAnother(t *testing.T) {
 	}
 }
 
-
 func TestASlowASPMakesTheLinkBusy(t *testing.T) {
 	if t.Parallel(); !testbed.Isolate(t) {
 		return

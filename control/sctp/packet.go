@@ -187,9 +187,9 @@ func (w *writer) open(c code) int {
 }
 
 func (w *writer) openChunk(t chunkType) int { return w.open(code(t) << 8) }
-func (w *writer) close(at int)                           { be.PutUint16(w.b[at+2:], uint16(len(w.b)-at)) }
-func (w *writer) uint32(v uint32)                        { w.b = be.AppendUint32(w.b, v) }
-func (w *writer) uint16s(a, b uint16)                    { w.uint32(uint32(a)<<16 | uint32(b)) }
+func (w *writer) close(at int)              { be.PutUint16(w.b[at+2:], uint16(len(w.b)-at)) }
+func (w *writer) uint32(v uint32)           { w.b = be.AppendUint32(w.b, v) }
+func (w *writer) uint16s(a, b uint16)       { w.uint32(uint32(a)<<16 | uint32(b)) }
 
 func (w *writer) tlv(c code, value []byte) {
 	at := w.open(c)
