@@ -10,12 +10,15 @@ type Class uint8
 
 // The classes.
 const (
-	ClassMGMT  Class = 0  // management
-	ClassASPSM Class = 3  // ASP state maintenance
-	ClassASPTM Class = 4  // ASP traffic maintenance
-	ClassQPTM  Class = 5  // IUA's traffic
-	ClassMAUP  Class = 6  // M2UA's traffic
-	ClassIIM   Class = 10 // M2UA's registration of link keys
+	ClassMGMT     Class = 0  // management
+	ClassTransfer Class = 1  // M3UA's traffic
+	ClassSSNM     Class = 2  // SS7 signalling network management
+	ClassASPSM    Class = 3  // ASP state maintenance
+	ClassASPTM    Class = 4  // ASP traffic maintenance
+	ClassQPTM     Class = 5  // IUA's traffic
+	ClassMAUP     Class = 6  // M2UA's traffic
+	ClassRKM      Class = 9  // routing key management
+	ClassIIM      Class = 10 // M2UA's registration of link keys
 )
 
 // Kind is a message's class, in the high octet, and its type.
@@ -48,18 +51,20 @@ type Tag uint16
 
 // The common parameters.
 const (
-	TagInterfaceID      Tag = 0x01
-	TagInterfaceIDText  Tag = 0x03
-	TagInfoString       Tag = 0x04
-	TagDiagnostic       Tag = 0x07
-	TagInterfaceIDRange Tag = 0x08
-	TagHeartbeatData    Tag = 0x09
-	TagASPReason        Tag = 0x0a // RFC 3057 only
-	TagTrafficMode      Tag = 0x0b
-	TagErrorCode        Tag = 0x0c
-	TagStatus           Tag = 0x0d
-	TagASPIdentifier    Tag = 0x11
-	TagCorrelationID    Tag = 0x13
+	TagInterfaceID       Tag = 0x01
+	TagInterfaceIDText   Tag = 0x03
+	TagInfoString        Tag = 0x04
+	TagRoutingContext    Tag = 0x06
+	TagDiagnostic        Tag = 0x07
+	TagInterfaceIDRange  Tag = 0x08
+	TagHeartbeatData     Tag = 0x09
+	TagASPReason         Tag = 0x0a // RFC 3057 only
+	TagTrafficMode       Tag = 0x0b
+	TagErrorCode         Tag = 0x0c
+	TagStatus            Tag = 0x0d
+	TagASPIdentifier     Tag = 0x11
+	TagAffectedPointCode Tag = 0x12
+	TagCorrelationID     Tag = 0x13
 )
 
 // TrafficMode is how an AS shares its traffic among its ASPs.
@@ -88,7 +93,7 @@ const (
 // ErrorCode is the code of an Error message. It is an error too, and [errors.Is] matches it.
 type ErrorCode uint32
 
-// The error codes (RFC 3331 §3.3.3.1, RFC 4233 §3.3.3.1). IUA has those up to InvalidASPIdentifier.
+// The error codes (RFC 3331 §3.3.3.1, RFC 4233 §3.3.3.1, RFC 4666 §3.8.1). IUA has those up to InvalidASPIdentifier.
 const (
 	InvalidVersion             ErrorCode = 0x01
 	InvalidInterfaceID         ErrorCode = 0x02
@@ -109,7 +114,11 @@ const (
 	InvalidParameterValue      ErrorCode = 0x11
 	ParameterFieldError        ErrorCode = 0x12
 	UnexpectedParameter        ErrorCode = 0x13
+	DestinationStatusUnknown   ErrorCode = 0x14
+	InvalidNetworkAppearance   ErrorCode = 0x15
 	MissingParameter           ErrorCode = 0x16
+	InvalidRoutingContext      ErrorCode = 0x19
+	NoConfiguredAS             ErrorCode = 0x1a
 )
 
 var errorNames = map[ErrorCode]string{
@@ -133,6 +142,10 @@ var errorNames = map[ErrorCode]string{
 	ParameterFieldError:        "Parameter Field Error",
 	UnexpectedParameter:        "Unexpected Parameter",
 	MissingParameter:           "Missing Parameter",
+	DestinationStatusUnknown:   "Destination Status Unknown",
+	InvalidNetworkAppearance:   "Invalid Network Appearance",
+	InvalidRoutingContext:      "Invalid Routing Context",
+	NoConfiguredAS:             "No Configured AS for ASP",
 }
 
 func (c ErrorCode) Error() string {

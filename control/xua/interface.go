@@ -1,7 +1,5 @@
 package xua
 
-import "encoding/binary"
-
 // MaxText is the longest Info String or text Interface Identifier.
 const MaxText = 255
 
@@ -32,15 +30,7 @@ func (b Builder) Interface(id InterfaceID, text []byte) Builder {
 }
 
 // Interfaces adds a list of integer Interface Identifiers, unless it is empty.
-func (b Builder) Interfaces(ids []InterfaceID) Builder {
-	if len(ids) > 0 {
-		b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(TagInterfaceID)<<16|uint32(uint16(parameterHeader+4*len(ids))))
-	}
-	for _, id := range ids {
-		b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(id))
-	}
-	return b
-}
+func (b Builder) Interfaces(ids []InterfaceID) Builder { return WithList(b, TagInterfaceID, ids) }
 
 // StreamKey returns the number by which an interface's traffic keeps to one stream.
 func StreamKey(id InterfaceID, text []byte) uint32 {

@@ -1,6 +1,6 @@
 // Package xua is the message format that the SIGTRAN user adaptation layers
 // share: a common header, then parameters of tag, length and value
-// (RFC 3331 §3.1, RFC 4233 §3.1). Parsing and building allocate nothing.
+// (RFC 3331 §3.1, RFC 4233 §3.1, RFC 4666 §3.1). Parsing and building allocate nothing.
 package xua
 
 import (
@@ -104,6 +104,34 @@ func (m Message) OptionalUint32(tag Tag) (value uint32, found bool, err error) {
 	return binary.BigEndian.Uint32(v), true, nil
 }
 
+// List returns the values of a parameter that is a list of 32-bit integers, or nil if
+// it is absent. One that is there but empty is a [ParameterFieldError].
+func List[T ~uint32](m Message, tag Tag) ([]T, error) {
+	v, found := m.Bytes(tag)
+	switch {
+	case !found:
+		return nil, nil
+	case len(v) == 0 || len(v)%4 != 0:
+		return nil, ParameterFieldError
+	}
+	list := make([]T, len(v)/4)
+	for i := range list {
+		list[i] = T(binary.BigEndian.Uint32(v[4*i:]))
+	}
+	return list, nil
+}
+
+// WithList adds a parameter that is a list of 32-bit integers, unless the list is empty.
+func WithList[T ~uint32](b Builder, tag Tag, list []T) Builder {
+	if len(list) > 0 {
+		b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(tag)<<16|uint32(uint16(parameterHeader+4*len(list))))
+	}
+	for _, v := range list {
+		b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(v))
+	}
+	return b
+}
+
 // Only returns [UnexpectedParameter] if the message has a parameter with none of the tags.
 func (m Message) Only(tags ...Tag) error {
 	for tag := range m.Parameters() {
@@ -143,6 +171,17 @@ func (b Builder) Bytes(tag Tag, value []byte) Builder {
 	b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(tag)<<16|uint32(uint16(parameterHeader+len(value))))
 	b.buf = append(b.buf, value...)
 	for range -len(value) & 3 {
+		b.buf = append(b.buf, 0)
+	}
+	return b
+}
+
+// Joined is [Builder.Bytes] for a value that is in two parts.
+func (b Builder) Joined(tag Tag, head, tail []byte) Builder {
+	size := len(head) + len(tail)
+	b.buf = binary.BigEndian.AppendUint32(b.buf, uint32(tag)<<16|uint32(uint16(parameterHeader+size)))
+	b.buf = append(append(b.buf, head...), tail...)
+	for range -size & 3 {
 		b.buf = append(b.buf, 0)
 	}
 	return b
