@@ -90,12 +90,12 @@ func New(s Setup) (*Plane, error) {
 		return nil, errors.Join(err, hub.Close())
 	}
 	for i, e := range s.Config.Endpoints {
-		served, err := hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(i))
+		served, err := hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(e.Name))
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("endpoint %s: %w", e.Name, err), hub.Close())
 		}
 		p.endpoints = append(p.endpoints, served)
-		p.relay.DialWith(i, served.Dial)
+		p.relay.DialWith(e.Name, served.Dial)
 		s.Log.Info().Str("endpoint", e.Name).Str("transport", string(e.Transport)).Str("stack", string(served.Stack())).
 			Uint16("port", e.Port).Msg("listening")
 	}

@@ -4,7 +4,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/spangate/spangate/control/internal/backhaul"
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/sctp"
 	"github.com/spangate/spangate/control/transport"
@@ -30,13 +30,13 @@ func (p *Plane) status() manage.Status {
 	for i, c := range cfg.Endpoints {
 		served := p.endpoints[i]
 		entry := manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol), Transport: string(c.Transport),
-			Stack: string(served.Stack()), Port: c.Port, Refusals: p.relay.Refusals(i)}
+			Stack: string(served.Stack()), Port: c.Port, Refusals: p.relay.Refusals(c.Name)}
 		if served.Stack() == transport.Builtin {
 			entry.Packets = new(manage.Packets(served.Counters()))
 		}
 		s.Endpoints = append(s.Endpoints, entry)
 	}
-	for _, as := range p.relay.ASes() {
+	for _, as := range p.relay.Core.ASes() {
 		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}}
 		for _, asp := range as.Active() {
 			entry.Active = append(entry.Active, asp.Name)
@@ -47,7 +47,7 @@ func (p *Plane) status() manage.Status {
 		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String())}
 		if peer := asp.Peer(); peer != nil {
 			entry.Info = asp.Info()
-			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(backhaul.Describe(peer))
+			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(peers.Of(peer).Conn.Describe())
 		}
 		s.ASPs = append(s.ASPs, entry)
 	}

@@ -1,12 +1,17 @@
 package manage
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"path/filepath"
+	"strings"
 )
 
 const statusRoute = "/v1/status"
@@ -17,7 +22,14 @@ func SocketPath(runDir string) string { return filepath.Join(runDir, "spangate.s
 // Gateway is what the API manages.
 type Gateway struct {
 	Status func(context.Context) (Status, error)
+	// Inhibit begins to inhibit or uninhibit a link.
+	Inhibit func(ctx context.Context, link string, on bool) error
 }
+
+// ErrUnknown is for a name that the gateway does not have.
+var ErrUnknown = errors.New("unknown name")
+
+var inhibitRoutes = map[bool]string{true: "inhibit", false: "uninhibit"}
 
 // Handler serves the API.
 func Handler(g Gateway) http.Handler {
@@ -31,6 +43,22 @@ func Handler(g Gateway) http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(status) // fails only if the caller has gone
 	})
+	for on, verb := range inhibitRoutes {
+		mux.HandleFunc("POST /v1/links/{name}/"+verb, func(w http.ResponseWriter, r *http.Request) {
+			if g.Inhibit == nil {
+				http.NotFound(w, r)
+				return
+			}
+			switch err := g.Inhibit(r.Context(), r.PathValue("name"), on); {
+			case err == nil:
+				w.WriteHeader(http.StatusAccepted)
+			case errors.Is(err, ErrUnknown):
+				http.Error(w, err.Error(), http.StatusNotFound)
+			default:
+				http.Error(w, err.Error(), http.StatusConflict)
+			}
+		})
+	}
 	return mux
 }
 
@@ -61,4 +89,27 @@ func (c *Client) Status(ctx context.Context) (status Status, err error) {
 	}
 	err = json.NewDecoder(response.Body).Decode(&status)
 	return status, err
+}
+
+// Inhibit has the gateway ask the far end to inhibit or uninhibit a link. The status shows the outcome.
+func (c *Client) Inhibit(ctx context.Context, link string, on bool) error {
+	// Dots too, or the names "." and ".." would be read as steps of the path.
+	name := strings.ReplaceAll(url.PathEscape(link), ".", "%2E")
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://spangate/v1/links/"+name+"/"+inhibitRoutes[on], nil)
+	if err != nil {
+		return err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = response.Body.Close() }()
+	cause, err := io.ReadAll(io.LimitReader(response.Body, 1024))
+	switch {
+	case err != nil || response.StatusCode == http.StatusAccepted:
+		return err
+	case response.StatusCode == http.StatusNotFound:
+		return fmt.Errorf("%w: no link set has a link %q", ErrUnknown, link)
+	}
+	return fmt.Errorf("link %q: %s", link, bytes.TrimSpace(cause))
 }

@@ -28,6 +28,8 @@ type Link struct {
 	MDLErrors map[string]uint64 `json:"mdl_errors,omitempty"`
 	// LAPD is nil for a link that is not a D channel.
 	LAPD *DChannel `json:"lapd,omitempty"`
+	// Association is that of an M2PA link, while it has one.
+	Association *Association `json:"association,omitempty"`
 }
 
 // Discards counts a link's discarded PDUs by cause.

@@ -10,6 +10,10 @@ type Status struct {
 	Endpoints []Endpoint `json:"endpoints"`
 	ASes      []AS       `json:"as"`
 	ASPs      []ASP      `json:"asps"`
+
+	Networks []Network       `json:"networks"`
+	LinkSets []LinkSet       `json:"linksets"`
+	Gateways []RemoteGateway `json:"gateways"`
 }
 
 // Processes holds the ids of the gateway's processes.
@@ -55,6 +59,8 @@ type AS struct {
 	Name   string   `json:"name"`
 	State  State    `json:"state"`
 	Active []string `json:"active_asps"`
+	// M3UA is nil for an AS of another protocol.
+	M3UA *Routing `json:"m3ua,omitempty"`
 }
 
 // ASP is the status of a remote process.

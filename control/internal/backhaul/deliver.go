@@ -4,7 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -14,7 +16,7 @@ func (l *link) settle() {
 	if l.carrier == nil {
 		return
 	}
-	if to, found := l.flight.settle(l.carrier.conn.Confirmed()); found {
+	if to, found := l.flight.settle(l.carrier.Conn.Confirmed()); found {
 		l.rings.Up.Release(to)
 	}
 }
@@ -22,20 +24,20 @@ func (l *link) settle() {
 // switchTo makes target the carrier, and reports false if that has to wait. To
 // keep order, nothing goes to one ASP while another may still be given older PDUs.
 // What the old one does not confirm, in time or before it fails, is sent again.
-func (r *Relay) switchTo(now time.Duration, l *link, target *association) bool {
+func (r *Relay) switchTo(now time.Duration, l *link, target *peers.Association) bool {
 	if l.carrier == target && (target == nil || l.roll == l.server.roll) {
 		l.drainBy = sgp.Never
 		return true
 	}
 	if !l.flight.empty() && l.drains(now, r) {
-		l.carrier.await(l)
+		l.carrier.Await(&l.waiter)
 		return false
 	}
 	l.carrier, l.cursor, l.drainBy, l.copies = target, l.rings.Up.Tail(), sgp.Never, l.copies[:0]
 	l.flight.clear()
 	if l.roll = l.server.roll; target != nil && l.server.Mode == xua.Broadcast {
 		for _, asp := range l.server.Active()[1:] {
-			l.copies = append(l.copies, associationOf(asp.Peer()))
+			l.copies = append(l.copies, peers.Of(asp.Peer()))
 		}
 		l.first = true
 	}
@@ -48,7 +50,7 @@ func (l *link) drains(now time.Duration, r *Relay) bool {
 		// Sending it again would repeat it to the ASPs that stay, so one of those confirms it instead.
 		if at := slices.IndexFunc(l.copies, l.stays); at >= 0 && !l.stays(l.carrier) {
 			l.carrier = l.copies[at]
-			l.flight.entrust(l.carrier.lastTraffic)
+			l.flight.entrust(l.carrier.LastTraffic())
 			l.settle()
 			return !l.flight.empty()
 		}
@@ -60,18 +62,20 @@ func (l *link) drains(now time.Duration, r *Relay) bool {
 		l.drainBy = now + drainTime
 		r.wakeAt(l.drainBy)
 	}
-	return !l.carrier.ended && now < l.drainBy
+	return !l.carrier.Ended() && now < l.drainBy
 }
 
-func (l *link) stays(a *association) bool { return !a.ended && l.server.HasActive(a.peer.ASP()) }
+func (l *link) stays(a *peers.Association) bool {
+	return !a.Ended() && l.server.HasActive(a.Peer.ASP())
+}
 
 // blocker returns an association of the link that cannot take traffic now, or nil. In broadcast the slowest sets the pace.
-func (l *link) blocker() *association {
-	if !l.carrier.open() {
+func (l *link) blocker() *peers.Association {
+	if !l.carrier.Open() {
 		return l.carrier
 	}
 	for _, a := range l.copies {
-		if !a.open() {
+		if !a.Open() {
 			return a
 		}
 	}
@@ -95,7 +99,7 @@ func (r *Relay) pump(l *link) {
 			sent.correlation, sent.tagged, sent.needsAck, l.first = l.server.correlation, true, l.server.dataAck, false
 		}
 		if message := r.encode(l, record, sent); message != nil {
-			sent.mark = l.carrier.send(l, message)
+			sent.mark = r.send(l.carrier, l, message)
 			if l.server.Mode == xua.Broadcast || !isPDU(record) && !ofRetrieval(record) {
 				r.tellOthers(l, message)
 			}
@@ -103,10 +107,10 @@ func (r *Relay) pump(l *link) {
 		l.flight.add(sent)
 	}
 	if blocker != nil && (l.cursor != l.seen || l.greet) {
-		blocker.await(l)
+		blocker.Await(&l.waiter)
 	}
 	if !l.flight.empty() {
-		l.carrier.await(l)
+		l.carrier.Await(&l.waiter)
 	}
 }
 
@@ -122,7 +126,16 @@ func (r *Relay) encode(l *link, record port.Record, sent inFlight) []byte {
 func (r *Relay) tellOthers(l *link, message []byte) {
 	for _, asp := range l.server.Active() {
 		if asp != l.owner {
-			associationOf(asp.Peer()).send(l, message)
+			r.send(peers.Of(asp.Peer()), l, message)
 		}
 	}
+}
+
+// send sends a link's message on that link's stream, bar IUA's TEI messages (RFC 4233 §4.2.1).
+func (r *Relay) send(a *peers.Association, l *link, message []byte) transport.Mark {
+	r.out = message
+	if l.isdn && xua.Message(message).Kind().Class() == xua.ClassMGMT {
+		return a.Conn.Send(0, message)
+	}
+	return a.Traffic(l.streamKey, message)
 }

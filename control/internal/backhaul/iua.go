@@ -3,6 +3,7 @@ package backhaul
 import (
 	"time"
 
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/iua"
 	"github.com/spangate/spangate/control/xua"
@@ -47,10 +48,10 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 	case iua.DataRequest, iua.UnitDataRequest, iua.EstablishRequest, iua.ReleaseRequest:
 		return l.request(&m)
 	case iua.TEIStatusRequest:
-		s.sendTEIStatus(associationOf(from), l, iua.TEIStatusConfirm, m.DLCI)
+		s.sendTEIStatus(peers.Of(from), l, iua.TEIStatusConfirm, m.DLCI)
 		return nil
 	case iua.TEIQueryRequest:
-		return s.query(associationOf(from), l)
+		return s.query(peers.Of(from), l)
 	default:
 		return xua.UnexpectedMessage // only a gateway sends the others
 	}
@@ -97,18 +98,18 @@ func (l *link) checkDLCI(m *iua.Message) error {
 	return nil
 }
 
-func (r *Relay) sendTEIStatus(a *association, l *link, t iua.Type, id lapd.DLCI) {
+func (r *Relay) sendTEIStatus(a *peers.Association, l *link, t iua.Type, id lapd.DLCI) {
 	m := iua.Message{Type: t, Interface: l.id, InterfaceText: l.text, DLCI: id, Status: iua.Unassigned}
 	if l.assigned(id.TEI) {
 		m.Status = iua.Assigned
 	}
-	a.send(l, m.Append(r.out[:0]))
+	r.send(a, l, m.Append(r.out[:0]))
 }
 
 // query answers with each TEI that is assigned (§3.3.3.4). If none is, it says
 // that the group TEI is unassigned, so that the ASP is not left waiting.
-func (r *Relay) query(a *association, l *link) error {
-	if !a.conn.Room() {
+func (r *Relay) query(a *peers.Association, l *link) error {
+	if !a.Conn.Room() {
 		return sgp.ErrLater // one query draws many answers
 	}
 	none := true
@@ -208,6 +209,6 @@ func (r *Relay) remind(l *link, event port.Record) {
 		}
 	}
 	message := l.appendIUA(r.out[:0], event)
-	l.carrier.send(l, message)
+	r.send(l.carrier, l, message)
 	r.tellOthers(l, message)
 }

@@ -69,7 +69,7 @@ as.x = {asps = ["a"], links = ["d"]}`), "test.toml")
 	t.Cleanup(func() { _ = shared.Close() })
 	b := &isdnBench{t: t, line: shared.LineSide(0)}
 	b.relay = New(cfg, shared, func() time.Duration { return 0 }, zerolog.New(&b.log))
-	b.session = b.relay.Handler(0)(b)
+	b.session = b.relay.Handler("e")(b)
 	b.session.Receive(0, xua.Begin(nil, xua.ASPUp).End())
 	return b
 }

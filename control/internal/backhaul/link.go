@@ -6,6 +6,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
@@ -29,16 +30,16 @@ type link struct {
 	cursor port.Position // the next record to send
 	seen   port.Position // the next record to look at for the log
 
-	owner   *sgp.ASP     // the active ASP that the link's traffic is for
-	carrier *association // where the records between tail and cursor went
+	owner   *sgp.ASP           // the active ASP that the link's traffic is for
+	carrier *peers.Association // where the records between tail and cursor went
 	flight  flight
 	// In broadcast: the others that were sent the same, the server's roll when they were chosen, and whether the next Data is their first.
-	copies []*association
+	copies []*peers.Association
 	roll   uint64
 	first  bool
 
 	scheduled bool
-	waits     [2]waitingAt
+	waiter    peers.Waiter
 	drainBy   time.Duration // when to give up on the carrier, if it is not the owner's
 	discardAt time.Duration // when to give up on an ASP becoming active
 	greet     bool          // the ASP has yet to be told that the D channel is up
@@ -49,7 +50,7 @@ type link struct {
 func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
 	l := &link{rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201, dChannel: newDChannel(c.LAPD),
 		cursor: rings.Up.Tail(), seen: rings.Up.Tail(), drainBy: sgp.Never,
-		log: throttled(log.With().Str("link", c.Name).Logger())}
+		log: peers.Throttled(log.With().Str("link", c.Name).Logger())}
 	l.ss7 = newSS7Link(&c.MTP2)
 	if c.InterfaceID != nil {
 		l.id = xua.InterfaceID(c.InterfaceID.Number)
@@ -72,9 +73,9 @@ func (l *link) patience() time.Duration {
 func (r *Relay) serve(now time.Duration, l *link) {
 	l.scan()
 	l.settle()
-	var target *association
+	var target *peers.Association
 	if l.owner != nil {
-		target = associationOf(l.owner.Peer())
+		target = peers.Of(l.owner.Peer())
 	}
 	if !r.switchTo(now, l, target) {
 		return
@@ -161,7 +162,6 @@ type reach struct {
 	byNumber   map[xua.InterfaceID]*link
 	byText     map[string]*link
 	registered map[*link]bool // since it came up
-	log        zerolog.Logger
 }
 
 func (r *reach) find(id xua.InterfaceID, text []byte) *link {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/m2ua"
 	"github.com/spangate/spangate/control/xua"
@@ -44,7 +45,7 @@ func (s m2uaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) e
 	if err != nil {
 		return err
 	}
-	a := associationOf(from)
+	a := peers.Of(from)
 	if m.Type == m2ua.DataAck {
 		// An ASP that has just gone inactive still owes these. One that comes after its PDU has moved on is no fault.
 		if (l.carrier == a || slices.Contains(l.copies, a)) && l.flight.acknowledge(m.CorrelationID) {
@@ -147,7 +148,7 @@ func (l *link) msuToLine(m *m2ua.Message) error {
 	return nil
 }
 
-func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
+func (s m2uaService) data(a *peers.Association, l *link, m *m2ua.Message) error {
 	switch {
 	case m.TTC && !l.ss7.ttc:
 		return xua.UnexpectedParameter
@@ -159,7 +160,7 @@ func (s m2uaService) data(a *association, l *link, m *m2ua.Message) error {
 	}
 	if m.WantsAck {
 		ack := m2ua.Message{Type: m2ua.DataAck, Interface: l.id, InterfaceText: l.text, CorrelationID: m.CorrelationID}
-		a.send(l, ack.Append(s.out[:0]))
+		s.send(a, l, ack.Append(s.out[:0]))
 	}
 	return nil
 }

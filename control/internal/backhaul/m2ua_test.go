@@ -50,8 +50,8 @@ func TestDiscardGoesByPriorityAndNeverHoldsTheAssociationUp(t *testing.T) {
 			reached = append(reached, g.links[0].rings.Occupancy())
 		}
 		const ringHolds = 128
-		if n := g.lines[0].Count(port.DiscardedCongested); !slices.Equal(reached, tc.reached) || n != uint64(each*len(reached)-ringHolds) || g.Refusals(0) != 0 {
-			t.Errorf("%s: reached %v, want %v; %d discarded, %d refused", name, reached, tc.reached, n, g.Refusals(0))
+		if n := g.lines[0].Count(port.DiscardedCongested); !slices.Equal(reached, tc.reached) || n != uint64(each*len(reached)-ringHolds) || g.Refusals("e") != 0 {
+			t.Errorf("%s: reached %v, want %v; %d discarded, %d refused", name, reached, tc.reached, n, g.Refusals("e"))
 		}
 	}
 }
@@ -59,8 +59,8 @@ func TestDiscardGoesByPriorityAndNeverHoldsTheAssociationUp(t *testing.T) {
 func TestTTCDataNeedsATTCLink(t *testing.T) {
 	g := newGateway(t, "")
 	g.connect(0).say(xua.ASPActive).send(m2ua.Message{Type: m2ua.Data, TTC: true, Data: make([]byte, 8)})
-	if g.Refusals(0) != 1 || g.lines[0].Down.Head() != 0 {
-		t.Errorf("%d refused, and %d bytes queued", g.Refusals(0), g.lines[0].Down.Head())
+	if g.Refusals("e") != 1 || g.lines[0].Down.Head() != 0 {
+		t.Errorf("%d refused, and %d bytes queued", g.Refusals("e"), g.lines[0].Down.Head())
 	}
 }
 

@@ -1,6 +1,7 @@
 package backhaul
 
 import (
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/m2ua"
 	"github.com/spangate/spangate/control/xua"
@@ -25,7 +26,7 @@ func (s m2uaService) register(from *sgp.Peer, m *m2ua.Message) error {
 	} else if err := deregister(asp, own, m.Registrations); err != nil {
 		return err
 	}
-	associationOf(from).Send(answer.Append(nil))
+	peers.Of(from).Send(answer.Append(nil))
 	return nil
 }
 

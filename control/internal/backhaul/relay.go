@@ -11,32 +11,24 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
-	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
 // Relay holds the routing state. One goroutine owns it, the one that runs the hub.
 type Relay struct {
-	core      *sgp.Core
-	log       zerolog.Logger
-	clock     func() time.Duration
-	links     []*link // in the order of the configuration, and so of the port
-	servers   map[*sgp.AS]*server
-	reach     map[*sgp.ASP]*reach
-	keys      map[linkKey]*link
-	endpoints []*sgp.Endpoint
-	asps      []*sgp.ASP
-	ases      []*sgp.AS
-	dialers   []*dialer
-	dialAt    time.Duration
-	refusals  map[*sgp.Endpoint]uint64
+	*peers.Host
+	links    []*link
+	byNumber []*link // in the order of the port; nil for a link of a link set
+	servers  map[*sgp.AS]*server
+	reach    map[*sgp.ASP]*reach
+	keys     map[linkKey]*link
 
 	ready, spare []*link // links that may have something to send
 	deadline     time.Duration
 	out          []byte // the message being built
-	strangers    zerolog.Logger
 }
 
 // server is an AS and its links.
@@ -44,28 +36,40 @@ type server struct {
 	*sgp.AS
 	links       []*link
 	dataAck     bool
-	log         zerolog.Logger
 	roll        uint64 // counts the changes among the active ASPs of a broadcast
 	correlation uint32 // the last Correlation Id used
 }
 
-// New returns a relay for the links of a configuration, which are those of p in the same order.
+// New returns a relay for the links of a configuration that are in no link set. p has all of them, in the same order.
 func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerolog.Logger) *Relay {
-	r := &Relay{log: log, clock: clock, deadline: sgp.Never, strangers: throttled(log),
-		refusals: map[*sgp.Endpoint]uint64{}, servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}}
-	links := map[string]*link{}
+	r := &Relay{deadline: sgp.Never, byNumber: make([]*link, len(cfg.Links)),
+		servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}}
+	r.Host = peers.New(cfg, (*owner)(r), clock, log)
+	links, routed := map[string]*link{}, map[string]bool{}
+	for _, set := range cfg.LinkSets {
+		for _, name := range set.Links {
+			routed[name] = true
+		}
+	}
 	for i, c := range cfg.Links {
+		if routed[c.Name] {
+			continue
+		}
 		l := newLink(c, p.ControlSide(i), log)
-		links[c.Name], r.links = l, append(r.links, l)
+		l.waiter.Wake = func() { r.schedule(l) }
+		links[c.Name], r.links, r.byNumber[i] = l, append(r.links, l), l
 		if c.SDT != nil {
 			r.keys[linkKey{*c.SDT, *c.SDL}] = l
 		}
 	}
-	asps := r.addEndpoints(cfg)
-	for _, c := range cfg.ASes {
-		r.addServer(c, asps, links)
+	for _, asp := range r.ASPs() {
+		r.reach[asp] = &reach{byNumber: map[xua.InterfaceID]*link{}, byText: map[string]*link{}, registered: map[*link]bool{}}
 	}
-	r.core = sgp.New(r.endpoints, r.ases, (*observer)(r))
+	for _, c := range cfg.ASes {
+		if as := r.Describe(c); as != nil {
+			r.addServer(c, as, links)
+		}
+	}
 	// What an earlier control plane left in the rings waits for the ASPs to return.
 	for _, l := range r.links {
 		l.discardAt = clock() + max(cfg.Dataplane.Hold, l.patience())
@@ -75,36 +79,8 @@ func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerol
 	return r
 }
 
-func (r *Relay) addEndpoints(cfg *config.Config) map[string]*sgp.ASP {
-	endpoints, asps := map[string]*sgp.Endpoint{}, map[string]*sgp.ASP{}
-	for _, c := range cfg.Endpoints {
-		e := &sgp.Endpoint{Name: c.Name, TBeat: c.TBeat, Service: m2uaService{r}}
-		if c.Protocol == config.IUA {
-			e.IUA, e.Service = true, iuaService{r}
-		}
-		endpoints[c.Name], r.endpoints = e, append(r.endpoints, e)
-	}
-	for _, c := range cfg.ASPs {
-		asp := &sgp.ASP{Name: c.Name, ID: c.ID, Addresses: c.Addresses, Blocked: c.Blocked, RFC3057: c.RFC3057}
-		e := endpoints[c.Endpoint]
-		e.ASPs = append(e.ASPs, asp)
-		asps[c.Name], r.asps = asp, append(r.asps, asp)
-		r.reach[asp] = &reach{byNumber: map[xua.InterfaceID]*link{}, byText: map[string]*link{}, registered: map[*link]bool{}, log: throttled(r.log)}
-		if c.Dial {
-			r.dialers = append(r.dialers, &dialer{asp: asp, endpoint: e, log: throttled(r.log.With().Str("asp", c.Name).Logger()),
-				to: transport.Peer{Addresses: c.Addresses, Port: c.Port, UDPPort: c.UDPPort}})
-		}
-	}
-	return asps
-}
-
-func (r *Relay) addServer(c config.AS, asps map[string]*sgp.ASP, links map[string]*link) {
-	modes := map[config.Mode]xua.TrafficMode{config.Override: xua.Override, config.Loadshare: xua.Loadshare, config.Broadcast: xua.Broadcast}
-	s := &server{dataAck: c.DataAck, log: throttled(r.log),
-		AS: &sgp.AS{Name: c.Name, Mode: modes[c.Mode], TR: c.TR, MinActive: c.MinActive, SmoothStart: c.SmoothStart, Blocked: c.Blocked}}
-	for _, name := range c.ASPs {
-		s.ASPs = append(s.ASPs, asps[name])
-	}
+func (r *Relay) addServer(c config.AS, as *sgp.AS, links map[string]*link) {
+	s := &server{AS: as, dataAck: c.DataAck}
 	for _, name := range c.Links {
 		l := links[name]
 		l.server = s
@@ -122,42 +98,32 @@ func (r *Relay) addServer(c config.AS, asps map[string]*sgp.ASP, links map[strin
 			}
 		}
 	}
-	r.servers[s.AS], r.ases = s, append(r.ases, s.AS)
+	r.servers[as] = s
+	r.Add(as)
 }
 
-// ASPs lists the ASPs in the order of the configuration.
-func (r *Relay) ASPs() []*sgp.ASP { return r.asps }
+// owner is the relay as [peers.Owner].
+type owner Relay
 
-// ASes lists the application servers in the order of the configuration.
-func (r *Relay) ASes() []*sgp.AS { return r.ases }
-
-// Refusals is how many messages and associations an endpoint has refused.
-func (r *Relay) Refusals(endpoint int) uint64 { return r.refusals[r.endpoints[endpoint]] }
-
-// Handler takes the associations of an endpoint, given by its place in the configuration.
-func (r *Relay) Handler(endpoint int) transport.Handler {
-	return func(conn transport.Conn) transport.Session { return r.admit(r.endpoints[endpoint], conn, nil) }
+func (o *owner) Service(p config.Protocol) sgp.Service {
+	return map[config.Protocol]sgp.Service{config.M2UA: m2uaService{(*Relay)(o)}, config.IUA: iuaService{(*Relay)(o)}}[p]
 }
 
-func (r *Relay) admit(e *sgp.Endpoint, conn transport.Conn, by *dialer) transport.Session {
-	a := &association{relay: r, conn: conn, dialer: by, log: throttled(r.log)}
-	if a.peer = r.core.Admit(e, conn.Remote(), a); a.peer == nil {
-		r.refusals[e]++
-		r.strangers.Warn().Str("endpoint", e.Name).Stringer("from", conn.Remote()).
-			Msg("association refused: no [asp] of this endpoint lists that address")
-		return nil
+func (o *owner) ASPChanged(asp *sgp.ASP) {
+	if asp.Peer() == nil {
+		clear(o.reach[asp].registered) // RFC 3331 §4.3.4.2
 	}
-	if by != nil {
-		a.peer.Dialled = by.asp
-	}
-	return a
+}
+
+func (o *owner) ASChanged(now time.Duration, as *sgp.AS, was sgp.ASState) {
+	(*Relay)(o).follow(now, o.servers[as], was)
 }
 
 // Rung takes the numbers of links that the dataplane has marked.
 func (r *Relay) Rung(numbers []int) {
 	for _, n := range numbers {
-		if n < len(r.links) {
-			r.schedule(r.links[n])
+		if n < len(r.byNumber) && r.byNumber[n] != nil {
+			r.schedule(r.byNumber[n])
 		}
 	}
 }
@@ -170,8 +136,7 @@ func (r *Relay) schedule(l *link) {
 
 // Turn runs the timers and sends what the links have.
 func (r *Relay) Turn(now time.Duration) {
-	r.core.Tick(now)
-	r.dial(now)
+	r.Tick(now)
 	if now >= r.deadline {
 		r.deadline = sgp.Never
 		for _, l := range r.links {
@@ -196,7 +161,7 @@ func (r *Relay) Deadline() time.Duration {
 	if len(r.ready) > 0 {
 		return 0
 	}
-	return min(r.deadline, r.dialAt, r.core.Deadline())
+	return min(r.deadline, r.Host.Deadline())
 }
 
 // wakeAt rounds up, so that thousands of links' timers cost one pass over them.

@@ -125,7 +125,7 @@ func (c *conn) Send(stream uint16, message []byte) transport.Mark {
 
 func (g *gateway) connect(id uint32) *conn {
 	c := &conn{g: g, streams: 17, window: 20}
-	c.session = g.Handler(0)(c)
+	c.session = g.Handler("e")(c)
 	c.session.Receive(0, xua.Begin(nil, xua.ASPUp).Uint32(xua.TagASPIdentifier, id).End())
 	return c
 }
@@ -289,11 +289,11 @@ func TestAFullLinkHoldsItsASPBackUnlessItIsDown(t *testing.T) {
 	for a.send(data) {
 		taken++
 	}
-	if taken != 8<<10/64 || g.Refusals(0) != 0 {
-		t.Fatalf("%d taken and %d refused", taken, g.Refusals(0))
+	if taken != 8<<10/64 || g.Refusals("e") != 0 {
+		t.Fatalf("%d taken and %d refused", taken, g.Refusals("e"))
 	}
 	g.lines[0].SetState(port.LinkDown)
-	if !a.send(data) || g.Refusals(0) != 1 || g.lines[0].Count(port.DiscardedNoLink) != 1 {
+	if !a.send(data) || g.Refusals("e") != 1 || g.lines[0].Count(port.DiscardedNoLink) != 1 {
 		t.Error("a PDU for a link that is down blocks the association, or is not reported")
 	}
 }

@@ -28,7 +28,7 @@ func (r *Relay) follow(now time.Duration, s *server, was sgp.ASState) {
 	}
 }
 
-// share gives each link to one active ASP, evenly. A link stays where it is if it can, as moving it pauses it.
+// share gives each link to one active ASP.
 func (s *server) share() {
 	active := s.Active()
 	if s.State() != sgp.ASActive || s.Mode == xua.Broadcast {
@@ -42,29 +42,12 @@ func (s *server) share() {
 		}
 		return
 	}
-	load := make(map[*sgp.ASP]int, len(active))
-	each, extra := len(s.links)/len(active), len(s.links)%len(active)
-	give := func(l *link, asp *sgp.ASP) bool {
-		switch n := load[asp]; {
-		case n > each, n == each && extra == 0:
-			return false
-		case n == each:
-			extra--
-		}
-		l.owner = asp
-		load[asp]++
-		return true
+	owners := make([]*sgp.ASP, len(s.links))
+	for i, l := range s.links {
+		owners[i] = l.owner
 	}
-	var moving []*link
-	for _, l := range s.links {
-		if !s.HasActive(l.owner) || !give(l, l.owner) {
-			moving = append(moving, l)
-		}
-	}
-	next := 0
-	for _, l := range moving {
-		for !give(l, active[next]) {
-			next++
-		}
+	sgp.Share(owners, active)
+	for i, l := range s.links {
+		l.owner = owners[i]
 	}
 }

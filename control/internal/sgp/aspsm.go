@@ -39,14 +39,7 @@ func (c *Core) aspUp(now time.Duration, p *Peer, m xua.Message) error {
 	c.send(p, xua.Begin(c.out[:0], xua.ASPUpAck).End())
 	c.report(asp, nil)
 	for _, as := range asp.servers {
-		if as.state == ASDown {
-			c.enter(now, as, ASInactive, nil)
-		} else {
-			c.notify(p, as, as.state.status(), nil)
-		}
-		if as.short() {
-			c.notify(p, as, xua.InsufficientASPs, nil)
-		}
+		c.Greet(now, as, asp)
 	}
 	if p.Endpoint.TBeat > 0 {
 		c.wakeAt(now + p.Endpoint.TBeat)

@@ -13,19 +13,25 @@ func (c *Core) aspActive(now time.Duration, p *Peer, m xua.Message) error {
 	if err != nil {
 		return err
 	}
-	chosen, err := choose(p.asp, m)
+	chosen, err := choose(p, m)
 	if err != nil {
 		return err
 	}
-	if len(p.asp.servers) == 0 {
+	switch {
+	case len(p.asp.servers) > 0:
+	case !p.Endpoint.Routed:
 		return xua.RefusedManagementBlocking // it is in no AS, so there is nothing to be active for
+	case !chosen.listed:
+		return xua.InvalidRoutingContext // RFC 4666 §4.3.4.3
 	}
 	// Of several ASes, those that are blocked are left out, unless the message names them.
 	if !chosen.listed && slices.ContainsFunc(chosen.servers, func(as *AS) bool { return !as.Blocked }) {
 		chosen.servers = slices.DeleteFunc(slices.Clone(chosen.servers), func(as *AS) bool { return as.Blocked })
 	}
 	for _, as := range chosen.servers {
-		if as.Blocked {
+		if as.Blocked && p.Endpoint.Routed && chosen.listed {
+			return &InterfaceError{Code: xua.RefusedManagementBlocking, ID: as.Interfaces[0]}
+		} else if as.Blocked {
 			return xua.RefusedManagementBlocking
 		}
 		if hasMode && xua.TrafficMode(mode) != as.Mode {
@@ -76,9 +82,12 @@ func (c *Core) callSpares(as *AS) {
 
 // aspInactive is RFC 3331 §4.3.4.4.
 func (c *Core) aspInactive(now time.Duration, p *Peer, m xua.Message) error {
-	chosen, err := choose(p.asp, m)
+	chosen, err := choose(p, m)
 	if err != nil {
 		return err
+	}
+	if p.Endpoint.Routed && !chosen.listed && len(p.asp.servers) == 0 {
+		return xua.NoConfiguredAS // RFC 4666 §4.3.4.4
 	}
 	// RFC 3057 has a Traffic Mode Type here, and wants it back. M2UA's drafts had one too, and it does no harm.
 	mode, hasMode, err := m.OptionalUint32(xua.TagTrafficMode)
@@ -156,7 +165,7 @@ func (c *Core) notifyAll(as *AS, status xua.Status, about *uint32) {
 	}
 }
 
-// notify names the AS by its interfaces only to an ASP that is in several.
+// notify names the AS by its Routing Context, or by its interfaces to an ASP that is in several.
 func (c *Core) notify(p *Peer, as *AS, status xua.Status, about *uint32) {
 	if p.asp.RFC3057 && status == xua.ASPFailure { // it has neither this, nor ASP Identifiers
 		return
@@ -165,9 +174,9 @@ func (c *Core) notify(p *Peer, as *AS, status xua.Status, about *uint32) {
 	if about != nil && !p.asp.RFC3057 {
 		b = b.Uint32(xua.TagASPIdentifier, *about)
 	}
-	if len(p.asp.servers) > 1 {
+	if len(p.asp.servers) > 1 || p.Endpoint.Routed {
 		// Any one interface stands for the whole AS, so a very long list may be cut.
-		b = appendTexts(b.Interfaces(as.Interfaces[:min(len(as.Interfaces), maxListed)]), as.Texts[:min(len(as.Texts), maxTexts)])
+		b = appendTexts(p.Endpoint.appendIDs(b, as.Interfaces[:min(len(as.Interfaces), maxListed)]), as.Texts[:min(len(as.Texts), maxTexts)])
 	}
 	c.send(p, b.End())
 }

@@ -1,7 +1,6 @@
 package sgp
 
 import (
-	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -26,31 +25,20 @@ type Core struct {
 
 // New returns a core in which everything is down.
 func New(endpoints []*Endpoint, servers []*AS, observer Observer) *Core {
-	for _, as := range servers {
-		for _, asp := range as.ASPs {
-			asp.servers = append(asp.servers, as)
-			if asp.texts == nil {
-				asp.texts = map[string]*AS{}
-			}
-			for _, text := range as.Texts {
-				asp.texts[text] = as
-			}
-			for _, id := range as.Interfaces {
-				asp.keys = append(asp.keys, key{id, as})
-			}
-		}
-	}
 	for _, e := range endpoints {
 		e.byAddress = map[netip.Addr][]*ASP{}
 		for _, asp := range e.ASPs {
-			slices.SortFunc(asp.keys, func(a, b key) int { return cmp.Compare(a.id, b.id) })
 			for _, address := range asp.Addresses {
 				address = bare(address)
 				e.byAddress[address] = append(e.byAddress[address], asp)
 			}
 		}
 	}
-	return &Core{endpoints: endpoints, servers: servers, observer: observer, deadline: Never}
+	c := &Core{endpoints: endpoints, observer: observer, deadline: Never}
+	for _, as := range servers {
+		c.Add(as)
+	}
+	return c
 }
 
 func bare(a netip.Addr) netip.Addr { return a.Unmap().WithZone("") }
@@ -152,6 +140,8 @@ func (c *Core) dispatch(now time.Duration, p *Peer, stream uint16, m xua.Message
 			if stream != 0 {
 				return xua.InvalidStreamIdentifier
 			}
+		case p.Endpoint.Routed && class == xua.ClassTransfer && stream == 0 && p.Streams > 1: // RFC 4666 §1.4.7
+			return xua.InvalidStreamIdentifier
 		case class == xua.ClassMGMT, class == xua.ClassASPSM, class == xua.ClassASPTM:
 			return xua.UnsupportedMessageType
 		}

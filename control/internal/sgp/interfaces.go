@@ -25,11 +25,15 @@ type choice struct {
 	invalid []InterfaceError // the first maxRefusals
 }
 
-// choose reads the Interface Identifiers of a message (RFC 3331 §3.3.2.7). Its
-// work is bounded by the message and the configuration, not by a range's width.
-func choose(asp *ASP, m xua.Message) (choice, error) {
+// choose reads the Interface Identifiers or Routing Contexts of a message (RFC 3331 §3.3.2.7).
+// Its work is bounded by the message and the configuration, not by a range's width.
+func choose(p *Peer, m xua.Message) (choice, error) {
 	var chosen choice
-	if err := checkParameters(m, xua.TagTrafficMode, xua.TagInterfaceID, xua.TagInterfaceIDRange, xua.TagInterfaceIDText); err != nil {
+	asp, tags := p.asp, []xua.Tag{xua.TagTrafficMode, xua.TagInterfaceID, xua.TagInterfaceIDRange, xua.TagInterfaceIDText}
+	if p.Endpoint.Routed {
+		tags = []xua.Tag{xua.TagTrafficMode, xua.TagRoutingContext}
+	}
+	if err := checkParameters(m, tags...); err != nil {
 		return chosen, err
 	}
 	if _, text := m.Bytes(xua.TagInterfaceIDText); text {
@@ -39,7 +43,7 @@ func choose(asp *ASP, m xua.Message) (choice, error) {
 	for tag, value := range m.Parameters() {
 		size := 4
 		switch tag {
-		case xua.TagInterfaceID:
+		case xua.TagInterfaceID, xua.TagRoutingContext:
 		case xua.TagInterfaceIDRange:
 			size = 8
 		default:
@@ -136,12 +140,19 @@ func (c *Core) acknowledge(p *Peer, m xua.Message, ack xua.Kind, mode xua.Traffi
 		c.send(p, begin().End())
 	}
 	for ids := range slices.Chunk(chosen.valid, maxListed) {
-		c.send(p, begin().Interfaces(ids).End())
+		c.send(p, p.Endpoint.appendIDs(begin(), ids).End())
 	}
 	for texts := range slices.Chunk(chosen.texts, maxTexts) {
 		c.send(p, appendTexts(begin(), texts).End())
 	}
 	for i := range chosen.invalid {
+		switch { // RFC 4666 §4.3.4.3 and §4.3.4.4
+		case !p.Endpoint.Routed:
+		case ack == xua.ASPActiveAck:
+			chosen.invalid[i].Code = xua.NoConfiguredAS
+		default:
+			chosen.invalid[i].Code = xua.InvalidRoutingContext
+		}
 		c.refuse(p, &chosen.invalid[i], m)
 	}
 }
@@ -151,4 +162,16 @@ func appendTexts(b xua.Builder, texts []string) xua.Builder {
 		b = b.Bytes(xua.TagInterfaceIDText, []byte(text))
 	}
 	return b
+}
+
+// appendIDs adds a list of Interface Identifiers or Routing Contexts, unless it is empty.
+func (e *Endpoint) appendIDs(b xua.Builder, ids []xua.InterfaceID) xua.Builder {
+	if !e.Routed || len(ids) == 0 {
+		return b.Interfaces(ids)
+	}
+	value := make([]byte, 0, 4*len(ids))
+	for _, id := range ids {
+		value = binary.BigEndian.AppendUint32(value, uint32(id))
+	}
+	return b.Bytes(xua.TagRoutingContext, value)
 }

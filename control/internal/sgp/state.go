@@ -1,5 +1,5 @@
 // Package sgp is the gateway's side of ASP and AS state maintenance, which the
-// adaptation layers share (RFC 3331 §4.3, RFC 4233 §4.3).
+// adaptation layers share (§4.3 of RFC 3331, RFC 4233 and RFC 4666).
 //
 // It does no I/O and reads no clock: messages and the time come in, and messages
 // go out through each peer's [Wire]. Traffic is left to a [Service].
@@ -84,9 +84,11 @@ type Endpoint struct {
 	Name    string
 	Service Service
 	// IUA has fewer error codes, and names a wrong interface in the diagnostic.
-	IUA   bool
-	TBeat time.Duration // 0 sends no Heartbeat
-	ASPs  []*ASP
+	IUA bool
+	// Routed is M3UA, which knows an AS by a Routing Context: the one item of its Interfaces, if it has any.
+	Routed bool
+	TBeat  time.Duration // 0 sends no Heartbeat
+	ASPs   []*ASP
 
 	byAddress map[netip.Addr][]*ASP
 	strangers []*Peer // associations on which no ASP is up, oldest first
@@ -166,6 +168,8 @@ type Peer struct {
 	Wire     Wire
 	Endpoint *Endpoint
 	Remote   netip.AddrPort
+	// Streams is how many the peer can send on, where that is known.
+	Streams int
 	// Dialled is the ASP that the gateway set up the association for, if it did.
 	Dialled *ASP
 

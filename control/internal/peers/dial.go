@@ -1,4 +1,4 @@
-package backhaul
+package peers
 
 import (
 	"time"
@@ -10,7 +10,7 @@ import (
 )
 
 // Dial is [transport.Endpoint.Dial].
-type Dial func(to transport.Peer, handler transport.Handler, failed func(error)) error
+type Dial = func(to transport.Peer, handler transport.Handler, failed func(error)) error
 
 // dialer keeps an association to an ASP that listens. The ASP still begins with ASP Up.
 type dialer struct {
@@ -25,47 +25,47 @@ type dialer struct {
 }
 
 // DialWith gives an endpoint the means to dial its ASPs.
-func (r *Relay) DialWith(endpoint int, dial Dial) {
-	for _, d := range r.dialers {
-		if d.endpoint == r.endpoints[endpoint] {
+func (h *Host) DialWith(endpoint string, dial Dial) {
+	for _, d := range h.dialers {
+		if d.endpoint == h.endpoints[endpoint] {
 			d.dial = dial
 		}
 	}
 }
 
-func (r *Relay) dial(now time.Duration) {
-	if now < r.dialAt {
+func (h *Host) dial(now time.Duration) {
+	if now < h.dialAt {
 		return
 	}
-	r.dialAt = sgp.Never
-	for _, d := range r.dialers {
+	h.dialAt = sgp.Never
+	for _, d := range h.dialers {
 		switch {
 		case now < d.at:
 		case d.asp.Peer() != nil: // it has come by itself
 			d.at = now + time.Second
 		default:
-			r.try(d)
+			h.try(d)
 		}
-		r.dialAt = min(r.dialAt, d.at)
+		h.dialAt = min(h.dialAt, d.at)
 	}
 }
 
-func (r *Relay) try(d *dialer) {
+func (h *Host) try(d *dialer) {
 	d.at = sgp.Never
 	up := func(conn transport.Conn) transport.Session {
-		d.backoff.Up(r.clock())
-		return r.admit(d.endpoint, conn, d)
+		d.backoff.Up(h.clock())
+		return h.admit(d.endpoint, conn, d)
 	}
 	failed := func(err error) {
 		d.log.Warn().AnErr("cause", err).Msg("dialling failed; trying again")
-		r.redial(d)
+		h.redial(d)
 	}
 	if err := d.dial(d.to, up, failed); err != nil {
 		failed(err)
 	}
 }
 
-func (r *Relay) redial(d *dialer) {
-	d.at = d.backoff.Next(r.clock())
-	r.dialAt = min(r.dialAt, d.at)
+func (h *Host) redial(d *dialer) {
+	d.at = d.backoff.Next(h.clock())
+	h.dialAt = min(h.dialAt, d.at)
 }
