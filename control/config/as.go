@@ -1,6 +1,9 @@
 package config
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // server is an AS with the means to find its protocol, on which its keys depend.
 type server struct {
@@ -26,24 +29,36 @@ var sharedServer = scope[server]{"mode", func(s *server) string { return string(
 
 var linkNames = list(`a list of the names of links, such as ["pstn-0"]`, reference("link"), 1, maxLinks)
 
-var asTable = table[server]{
-	name: "as", most: maxASes, later: []string{"routing_context", "key"},
-	keys: []key[server]{
-		declare("asps", list(`a list of the names of ASPs, such as ["mgc"]`, reference("asp"), 1, maxASPsInAS),
-			func(s *server) *[]string { return &s.ASPs }).required(),
-		declare("mode", choice([]Mode{Override, Loadshare, Broadcast}), func(s *server) *Mode { return &s.Mode }).or(Override),
-		declare("links", linkNames, func(s *server) *[]string { return &s.Links }),
-		declare("data_ack", boolean, func(s *server) *bool { return &s.DataAck }).only(m2uaServer),
-		declare("min_active", integer(1, maxASPsInAS), func(s *server) *int { return &s.MinActive }).or(1).only(sharedServer),
-		declare("smooth_start", boolean, func(s *server) *bool { return &s.SmoothStart }).only(sharedServer),
-		declare("blocked", omitZero(boolean), func(s *server) *bool { return &s.Blocked }),
-		declare("t_r", timer, func(s *server) *time.Duration { return &s.TR }).
-			orElse(func(s *server) time.Duration { return layers[s.protocol()].tr }),
-	},
+var m3uaServer = scope[server]{m2uaServer.by, m2uaServer.of, []string{string(M3UA)}}
+
+// backhaulServer holds while the protocol is unknown too, so that mistakes in the links are found.
+var backhaulServer = scope[server]{"protocol", func(s *server) string {
+	if s.protocol() == M3UA {
+		return string(M3UA)
+	}
+	return string(M2UA)
+}, []string{string(M2UA), string(IUA)}}
+
+func (d *defined) asTable() *table[server] {
+	return &table[server]{name: "as", most: maxASes, keys: slices.Concat(asKeys, d.routingKeys())}
 }
 
-func checkASes(ases *section[server], asps *section[ASP], links *section[Link]) {
-	owners, reach := map[string]*node{}, map[string][]*entry[Link]{}
+var asKeys = []key[server]{
+	declare("asps", list(`a list of the names of ASPs, such as ["mgc"]`, reference("asp"), 1, maxASPsInAS),
+		func(s *server) *[]string { return &s.ASPs }).required(),
+	declare("mode", choice([]Mode{Override, Loadshare, Broadcast}), func(s *server) *Mode { return &s.Mode }).or(Override),
+	declare("links", linkNames, func(s *server) *[]string { return &s.Links }).only(backhaulServer),
+	declare("data_ack", boolean, func(s *server) *bool { return &s.DataAck }).only(m2uaServer),
+	declare("min_active", integer(1, maxASPsInAS), func(s *server) *int { return &s.MinActive }).or(1).only(sharedServer),
+	declare("smooth_start", boolean, func(s *server) *bool { return &s.SmoothStart }).only(sharedServer),
+	declare("blocked", omitZero(boolean), func(s *server) *bool { return &s.Blocked }),
+	declare("t_r", timer, func(s *server) *time.Duration { return &s.TR }).
+		orElse(func(s *server) time.Duration { return layers[s.protocol()].tr }),
+}
+
+// checkASes notes in owners the AS of each link.
+func checkASes(ases *section[server], asps *section[ASP], links *section[Link], owners map[string]*node) {
+	reach := map[string][]*entry[Link]{}
 	for _, e := range ases.entries {
 		checkMembers(e, asps)
 		checkMode(e)
@@ -89,6 +104,9 @@ func checkMembers(e *entry[server], asps *section[ASP]) {
 // claimLinks returns the links that the AS may have.
 func claimLinks(e *entry[server], links *section[Link], owners map[string]*node) (own []*entry[Link]) {
 	p := e.value.protocol()
+	if p == M3UA {
+		return nil
+	}
 	if !e.given("links") && e.sound("links") && p != "" && !e.later {
 		e.fail("links", "missing; set it to %s", linkNames.wants)
 	}
@@ -100,6 +118,8 @@ func claimLinks(e *entry[server], links *section[Link], owners map[string]*node)
 		case link == nil:
 		case link.value.Monitor:
 			e.found.add(n, "link %s is a monitor, which only listens; remove it from the AS", quote(n.text))
+		case link.value.offSpan:
+			e.found.add(n, "link %s is not on a span, so it cannot be backhauled; move it to a [linkset.NAME]", quote(n.text))
 		case owners[n.text] != nil:
 			e.found.add(n, "link %s is already in %s; a link is in one AS, so remove it from the other", quote(n.text), owners[n.text].cited())
 		case p != "" && link.sound("protocol") && link.value.Protocol != layers[p].carries:

@@ -31,7 +31,7 @@ func (c codec[V]) read(n *node, found *problems) (zero V, _ verdict) {
 	case n.kind == kindBroken:
 	case slices.Contains(c.kinds, n.kind):
 		return c.parse(n, found)
-	case n.kind == kindString && !slices.Contains(c.kinds, kindList):
+	case n.kind == kindString && !slices.Contains(c.kinds, kindList) && !slices.Contains(c.kinds, kindTable):
 		found.add(n, "%s is text; set it to %s, without quotes", n.shown(), c.wants)
 	default:
 		found.add(n, "%s is of the wrong type; set it to %s", n.shown(), c.wants)
@@ -205,4 +205,48 @@ func omitZero[V comparable](c codec[V]) codec[V] {
 		return write(v)
 	}
 	return c
+}
+
+// oneOrMore lets a single item stand for a list of one. An empty list is left out of JSON.
+func oneOrMore[V comparable](wants string, item codec[V], most int) codec[[]V] {
+	many := list(wants, item, 1, most)
+	return codec[[]V]{wants, append(slices.Clone(item.kinds), kindList), func(n *node, found *problems) ([]V, verdict) {
+		if n.kind == kindList {
+			return many.parse(n, found)
+		}
+		v, result := item.parse(n, found)
+		return []V{v}, result
+	}, func(values []V) []byte {
+		if len(values) == 0 {
+			return nil
+		}
+		return many.json(values)
+	}}
+}
+
+// nested takes a table as the value of a key. check, unless it is nil, finds keys that do not go together.
+func nested[V any](wants string, t table[V], check func(*entry[V])) codec[V] {
+	return codec[V]{wants, []kind{kindTable}, func(n *node, found *problems) (zero V, _ verdict) {
+		before := found.count()
+		e := t.read(n, zero, found)
+		if check != nil {
+			check(e)
+		}
+		if found.count() > before || len(e.failed) > 0 {
+			return zero, wrong
+		}
+		return e.value, good
+	}, func(v V) []byte { return t.json(&v) }}
+}
+
+// named takes one of the words, in any case. JSON has the first word of a value.
+func named[V comparable](words []string, values []V) codec[V] {
+	word := choice(words)
+	return codec[V]{word.wants, word.kinds, func(n *node, found *problems) (zero V, _ verdict) {
+		w, result := word.parse(n, found)
+		if result != good {
+			return zero, result
+		}
+		return values[slices.Index(words, w)], good
+	}, func(v V) []byte { return jsonString(words[slices.Index(values, v)]) }}
 }

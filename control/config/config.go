@@ -27,6 +27,16 @@ const (
 	maxASes       = maxLinks
 	maxASPsInAS   = 64
 	maxAddresses  = 8
+	maxNetworks   = 64
+	maxAliases    = 16
+	maxLinkSets   = 4096
+	maxLinksInSet = 16 // an SLC has four bits
+	maxRoutes     = 1 << 17
+	maxPriority   = 255
+	maxGateways   = 256
+	maxRules      = 256  // of one screen
+	maxMatches    = 64   // in one list of a rule or a routing key
+	maxKeys       = 4096 // that one ASP may register
 	maxWorkers    = 64
 	maxPath       = 4095
 	maxSocketPath = 107 // sun_path, less its terminator
@@ -96,21 +106,37 @@ func (c *Config) read(root *node, found *problems) {
 
 	spans := spanTable.readAll(root, found, func(name string) Span { return Span{Name: name} })
 	checkSpans(spans, c.Resolve)
-	links := linkTable.readAll(root, found, func(name string) Link { return Link{Name: name} })
+	links := linkTable.readAll(root, found, func(name string) Link { return newLink(root.child(linkTable.name).child(name)) })
 	checkLinks(links, spans)
 	checkForcedHDLC(links, spans)
 	endpoints := endpointTable.readAll(root, found, func(name string) Endpoint { return Endpoint{Name: name} })
 	checkEndpoints(endpoints)
-	asps := aspTable.readAll(root, found, func(name string) ASP { return ASP{Name: name} })
+	checkPeerLinks(links, endpoints)
+	networks := networkTable.readAll(root, found, newNetwork)
+	checkNetworks(networks)
+	c.Spans, c.Endpoints, c.Networks = spans.sorted(), endpoints.sorted(), networks.sorted()
+	c.setLinks(links.sorted())
+
+	d := c.defined()
+	d.read = networks
+	asps := d.aspTable().readAll(root, found, func(name string) ASP { return ASP{Name: name} })
 	checkASPs(asps, endpoints)
 
-	c.Spans, c.Links, c.Endpoints, c.ASPs = spans.sorted(), links.sorted(), endpoints.sorted(), asps.sorted()
-	protocols := c.aspProtocols()
-	ases := asTable.readAll(root, found, func(name string) server { return server{AS{Name: name}, protocols} })
-	checkASes(ases, asps, links)
+	c.ASPs = asps.sorted()
+	protocols, owners := c.aspProtocols(), map[string]*node{}
+	ases := d.asTable().readAll(root, found, func(name string) server { return server{AS{Name: name}, protocols} })
+	checkASes(ases, asps, links, owners)
+	checkContexts(ases, asps)
 	for _, s := range ases.sorted() {
 		c.ASes = append(c.ASes, s.AS)
 	}
+
+	sets := d.linkSetTable().readAll(root, found, func(name string) LinkSet { return LinkSet{Name: name} })
+	checkLinkSets(sets, links, owners)
+	gateways := d.gatewayTable().readAll(root, found, func(name string) Gateway { return Gateway{Name: name} })
+	checkGateways(gateways, endpoints)
+	c.LinkSets, c.Gateways = sets.sorted(), gateways.sorted()
+	c.Routes = newPlan(d, ases, sets, gateways).readRoutes(root, found)
 }
 
 // readVersion is false for a newer file, whose other errors would only mislead.
@@ -131,9 +157,10 @@ func readVersion(root *node, found *problems) bool {
 
 var (
 	topLevel = []string{
-		"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, aspTable.name, asTable.name,
+		"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, "asp", "as",
+		networkTable.name, "linkset", "route", "gateway",
 	}
-	laterTables = []string{"network", "linkset", "route", "gtt"}
+	laterTables = []string{"gtt"}
 )
 
 func checkTopLevel(root *node, found *problems) {

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spangate/spangate/control/sctp"
@@ -18,6 +19,8 @@ var layers = map[Protocol]struct {
 }{
 	M2UA: {2904, 2 * time.Second, MTP2},
 	IUA:  {9900, 3 * time.Second, LAPD},
+	M3UA: {port: 2905, tr: 2 * time.Second},
+	M2PA: {port: 3565},
 }
 
 // tunnelPort is the registered UDP port of SCTP in UDP.
@@ -46,7 +49,7 @@ func sctpDefaults(e *Endpoint) {
 }
 
 var endpointTable = table[Endpoint]{name: "endpoint", most: maxEndpoints, keys: []key[Endpoint]{
-	declare("protocol", choice([]Protocol{M2UA, IUA}, "m3ua", "sua", "m2pa"), func(e *Endpoint) *Protocol { return &e.Protocol }).
+	declare("protocol", choice([]Protocol{M2UA, IUA, M3UA, M2PA}, "sua"), func(e *Endpoint) *Protocol { return &e.Protocol }).
 		required(),
 	declare("transport", choice([]Transport{SCTP, SCTPInUDP, TCP}), func(e *Endpoint) *Transport { return &e.Transport }).
 		or(SCTP).then(sctpDefaults),
@@ -81,7 +84,11 @@ func defaultBeat(e *Endpoint) time.Duration {
 	return 0
 }
 
-var aspTable = table[ASP]{name: "asp", most: maxASPs, keys: []key[ASP]{
+func (d *defined) aspTable() *table[ASP] {
+	return &table[ASP]{name: "asp", most: maxASPs, keys: slices.Concat(aspKeys, d.registrationKeys())}
+}
+
+var aspKeys = []key[ASP]{
 	declare("endpoint", reference("endpoint"), func(a *ASP) *string { return &a.Endpoint }).required(),
 	declare("addresses", addresses(false), func(a *ASP) *[]netip.Addr { return &a.Addresses }).required(),
 	declare("id", identifier, func(a *ASP) **uint32 { return &a.ID }),
@@ -90,7 +97,7 @@ var aspTable = table[ASP]{name: "asp", most: maxASPs, keys: []key[ASP]{
 	declare("dial", boolean, func(a *ASP) *bool { return &a.Dial }),
 	declare("port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.Port }).only(dialled),
 	declare("udp_port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.UDPPort }).only(dialled),
-}}
+}
 
 func addresses(wildcard bool) codec[[]netip.Addr] {
 	one := scalar(`one host's IPv4 or IPv6 address in quotes, with no name, port or prefix length`, []kind{kindString},
@@ -102,7 +109,7 @@ func addresses(wildcard bool) codec[[]netip.Addr] {
 			case a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}):
 				return a, "is not a unicast address"
 			}
-			return a, faultIf(isWildcard(a) && !wildcard, "is a wildcard, and an ASP is admitted only from its own addresses")
+			return a, faultIf(isWildcard(a) && !wildcard, "is a wildcard, and a peer is admitted only from its own addresses")
 		},
 		func(a netip.Addr) []byte { return jsonString(a.String()) })
 	return list(`a list of IP addresses, such as ["192.0.2.1"]`, one, 1, maxAddresses)
@@ -121,6 +128,7 @@ func checkEndpoints(endpoints *section[Endpoint]) {
 	users := map[service][]*entry[Endpoint]{}
 	for _, e := range endpoints.entries {
 		own, s := e.value.Addresses, service{e.value.Transport, e.value.Port, e.value.UDPPort}
+		checkPeerEndpoint(e)
 		if checkSCTP(e); s.transport == "" || !checkWildcards(e) || s.port == 0 {
 			continue
 		}
@@ -165,17 +173,47 @@ func checkSCTP(e *entry[Endpoint]) {
 	}
 }
 
-// checkDialling fills in where a dialled ASP listens.
-func checkDialling(e *entry[ASP], endpoint *Endpoint) {
-	a := &e.value
-	if !a.Dial {
-		return
-	}
-	a.Port = cmp.Or(a.Port, layers[endpoint.Protocol].port)
+// checkDialling fills in where a dialled peer listens.
+func checkDialling[T any](e *entry[T], endpoint *Endpoint, port, udpPort *uint16) {
+	*port = cmp.Or(*port, layers[endpoint.Protocol].port)
 	if endpoint.Transport == SCTPInUDP {
-		a.UDPPort = cmp.Or(a.UDPPort, tunnelPort)
-	} else if a.UDPPort != 0 && endpoint.Transport != "" {
-		e.fail("udp_port", `the endpoint %s does not use "sctp-udp"; remove this key`, quote(a.Endpoint))
+		*udpPort = cmp.Or(*udpPort, tunnelPort)
+	} else if *udpPort != 0 && endpoint.Transport != "" {
+		e.fail("udp_port", `the endpoint %s does not use "sctp-udp"; remove this key`, quote(endpoint.Name))
+	}
+}
+
+// endpointOf returns the endpoint that e names, if it is of the protocol.
+func endpointOf[T any](e *entry[T], endpoints *section[Endpoint], p Protocol) *Endpoint {
+	if !e.sound("endpoint") {
+		return nil
+	}
+	switch endpoint := endpoints.find(e.node.at("endpoint")); {
+	case endpoint == nil || !endpoint.sound("protocol"):
+	case endpoint.value.Protocol != p:
+		e.fail("endpoint", "%s has protocol %q; name an endpoint of protocol %q", endpoint.node.cited(), endpoint.value.Protocol, p)
+	default:
+		return &endpoint.value
+	}
+	return nil
+}
+
+// remote is a port of a peer, as one endpoint sees it.
+type remote struct {
+	endpoint string
+	address  netip.Addr
+	port     uint16
+}
+
+// checkNotItself refuses to dial the very socket that dials.
+func checkNotItself[T any](e *entry[T], endpoint *Endpoint, to []netip.Addr, port, udpPort uint16) {
+	for _, a := range to {
+		own := slices.ContainsFunc(endpoint.Addresses, func(b netip.Addr) bool { return a == b || a.IsLoopback() && covers(b, a) })
+		if own && port == endpoint.Port && udpPort == endpoint.UDPPort && e.sound("port", "udp_port") {
+			e.fail("addresses", "port %d of %s is the endpoint %s itself, so all that is sent would come back; give the far end's address and port",
+				port, quote(a.String()), quote(endpoint.Name))
+			return
+		}
 	}
 }
 
@@ -209,9 +247,17 @@ func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
 			continue
 		}
 		endpoint := &endpoints.find(e.node.at("endpoint")).value
-		if checkDialling(e, endpoint); e.value.RFC3057 && endpoint.Protocol == M2UA {
-			e.fail("rfc3057", "this key is for IUA, and the endpoint %s is M2UA; remove it", quote(endpoint.Name))
+		if endpoint.Protocol == M2PA {
+			e.fail("endpoint", `the endpoint %s is M2PA, which has no ASPs; make this peer a [link.NAME] of protocol "m2pa"`, quote(endpoint.Name))
+			continue
 		}
+		if e.value.Dial {
+			checkDialling(e, endpoint, &e.value.Port, &e.value.UDPPort)
+		}
+		if e.value.RFC3057 && endpoint.Protocol != IUA && endpoint.Protocol != "" {
+			e.fail("rfc3057", "this key is for IUA, and the endpoint %s is %s; remove it", quote(endpoint.Name), strings.ToUpper(string(endpoint.Protocol)))
+		}
+		checkRegistration(e)
 		for _, address := range e.value.Addresses {
 			s, id := source{e.value.Endpoint, address.WithZone("")}, e.value.ID // admission ignores zones
 			switch other := first[s]; {
@@ -236,7 +282,9 @@ func checkASPs(asps *section[ASP], endpoints *section[Endpoint]) {
 func (c *Config) aspProtocols() map[string]Protocol {
 	ofEndpoint, ofASP := map[string]Protocol{}, map[string]Protocol{}
 	for _, e := range c.Endpoints {
-		ofEndpoint[e.Name] = e.Protocol
+		if e.Protocol != M2PA {
+			ofEndpoint[e.Name] = e.Protocol
+		}
 	}
 	for _, a := range c.ASPs {
 		ofASP[a.Name] = ofEndpoint[a.Endpoint]

@@ -8,9 +8,9 @@ import (
 
 // MarshalJSON writes the configuration in the file's own shape and spellings,
 // with defaults filled in and only the keys that apply. Paths are as written.
-// Tables are in the order of their names, and keys in a fixed order.
+// Tables are in the order of their names, routes in that of the file, and keys in a fixed order.
 func (c *Config) MarshalJSON() ([]byte, error) {
-	protocols := c.aspProtocols()
+	d, protocols := c.defined(), c.aspProtocols()
 	servers := make([]server, len(c.ASes))
 	for i, as := range c.ASes {
 		servers[i] = server{as, protocols}
@@ -19,10 +19,16 @@ func (c *Config) MarshalJSON() ([]byte, error) {
 	o.add("version", strconv.AppendInt(nil, formatVersion, 10))
 	o.add(dataplaneTable.name, dataplaneTable.json(&c.Dataplane))
 	o.add(spanTable.name, spanTable.jsonAll(c.Spans, func(s *Span) string { return s.Name }))
-	o.add(linkTable.name, linkTable.jsonAll(c.Links, func(l *Link) string { return l.Name }))
+	o.add(linkTable.name, linkTable.jsonAll(c.allLinks(), func(l *Link) string { return l.Name }))
 	o.add(endpointTable.name, endpointTable.jsonAll(c.Endpoints, func(e *Endpoint) string { return e.Name }))
-	o.add(aspTable.name, aspTable.jsonAll(c.ASPs, func(a *ASP) string { return a.Name }))
-	o.add(asTable.name, asTable.jsonAll(servers, func(s *server) string { return s.Name }))
+	o.add("asp", d.aspTable().jsonAll(c.ASPs, func(a *ASP) string { return a.Name }))
+	o.add("as", d.asTable().jsonAll(servers, func(s *server) string { return s.Name }))
+	if len(c.Networks) > 0 {
+		o.add(networkTable.name, networkTable.jsonAll(c.Networks, func(n *Network) string { return n.Name }))
+		o.add("linkset", d.linkSetTable().jsonAll(c.LinkSets, func(s *LinkSet) string { return s.Name }))
+		o.add("gateway", d.gatewayTable().jsonAll(c.Gateways, func(g *Gateway) string { return g.Name }))
+		o.add("route", d.routeTable().jsonList(c.Routes))
+	}
 	return o.json(), nil
 }
 
@@ -42,6 +48,17 @@ func (t *table[T]) jsonAll(values []T, name func(*T) string) []byte {
 		o.add(name(&values[i]), t.json(&values[i]))
 	}
 	return o.json()
+}
+
+func (t *table[T]) jsonList(values []T) []byte {
+	out := []byte{'['}
+	for i := range values {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, t.json(&values[i])...)
+	}
+	return append(out, ']')
 }
 
 // object is a JSON object that keeps its members in the order of their adding.

@@ -19,18 +19,19 @@ var (
 )
 
 var linkTable = table[Link]{
-	name: "link", most: maxLinks, later: []string{"slc"},
+	name: "link", most: maxLinks,
 	keys: slices.Concat([]key[Link]{
-		declare("span", reference("span"), func(l *Link) *string { return &l.Span }).required(),
-		declare("timeslot", timeslot, func(l *Link) *int { return &l.Timeslot }),
+		declare("span", reference("span"), func(l *Link) *string { return &l.Span }).required().only(onSpan),
+		declare("timeslot", timeslot, func(l *Link) *int { return &l.Timeslot }).only(onSpan),
 		declare("rate", integerWhere[int]("64, 56 or 48", func(v int64) bool { return v == 64 || v == 56 || v == 48 }),
-			func(l *Link) *int { return &l.Rate }).or(64),
-		declare("protocol", choice([]LinkProtocol{MTP2, LAPD}, "m2pa"), func(l *Link) *LinkProtocol { return &l.Protocol }).required(),
-		declare("interface_id", interfaceID, func(l *Link) **InterfaceID { return &l.InterfaceID }),
+			func(l *Link) *int { return &l.Rate }).or(64).only(onSpan),
+		declare("protocol", choice([]LinkProtocol{MTP2, LAPD, peerProtocol}), func(l *Link) *LinkProtocol { return &l.Protocol }).required(),
+		declare("interface_id", interfaceID, func(l *Link) **InterfaceID { return &l.InterfaceID }).only(onSpan),
 		declare("sdt", keyPart, func(l *Link) **uint16 { return &l.SDT }).only(mtp2Link),
 		declare("sdl", keyPart, func(l *Link) **uint16 { return &l.SDL }).only(mtp2Link),
-		declare("monitor", omitZero(boolean), func(l *Link) *bool { return &l.Monitor }),
-	}, mtp2Keys, lapdKeys),
+		declare("monitor", omitZero(boolean), func(l *Link) *bool { return &l.Monitor }).only(onSpan),
+		declare("slc", optional(integer[uint8](0, maxLinksInSet-1)), func(l *Link) **uint8 { return &l.SLC }).only(ss7Link),
+	}, peerKeys, mtp2Keys, lapdKeys),
 }
 
 // timeslots has each line's highest timeslot, and the one that usually carries signalling.
@@ -46,6 +47,9 @@ type slot struct {
 func checkLinks(links *section[Link], spans *section[Span]) {
 	users := map[slot]*node{}
 	for _, e := range links.entries {
+		if e.value.offSpan {
+			continue
+		}
 		var span *entry[Span]
 		if e.sound("span") {
 			span = spans.find(e.node.at("span"))

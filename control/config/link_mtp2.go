@@ -24,6 +24,7 @@ const basicWindow, extendedWindow = 127, 4095
 
 var (
 	mtp2Link = forLayer2(MTP2)
+	ss7Link  = scope[Link]{mtp2Link.by, mtp2Link.of, []string{string(MTP2), string(peerProtocol)}}
 	pcrLink  = mtp2With("pcr", func(c *mtp2.Config) bool { return c.PCR })
 	eimLink  = mtp2With("t8", func(c *mtp2.Config) bool { return c.T8 != 0 })
 
@@ -45,7 +46,7 @@ func mtp2With(key string, has func(*mtp2.Config) bool) scope[Link] {
 
 var mtp2Keys = []key[Link]{
 	declare("variant", choice([]Variant{ITU, ANSI, China, TTC}), func(l *Link) *Variant { return &l.Variant }).
-		or(ITU).only(mtp2Link).then(func(l *Link) { l.MTP2 = variants[l.Variant].ordinary() }),
+		or(ITU).only(ss7Link).then(func(l *Link) { l.MTP2 = variants[l.Variant].ordinary() }),
 	declare("high_speed", boolean, func(l *Link) *bool { return &l.HighSpeed }).only(mtp2Link).then(func(l *Link) {
 		if defaults := variants[l.Variant].highSpeed; l.HighSpeed && defaults != nil {
 			l.MTP2 = defaults(timeslots[LineE1].last) // the span is not known yet; checkMTP2 corrects this for a T1
@@ -60,14 +61,14 @@ var mtp2Keys = []key[Link]{
 	declare("n1", integer(1, extendedWindow), func(l *Link) *int { return &l.MTP2.N1 }).only(mtp2Link),
 	declare("n2", largeCount, func(l *Link) *int { return &l.MTP2.N2 }).only(pcrLink),
 
-	declare("t1", timer, func(l *Link) *time.Duration { return &l.MTP2.T1 }).only(mtp2Link),
-	declare("t2", timer, func(l *Link) *time.Duration { return &l.MTP2.T2 }).only(mtp2Link),
-	declare("t3", timer, func(l *Link) *time.Duration { return &l.MTP2.T3 }).only(mtp2Link),
-	declare("t4n", timer, func(l *Link) *time.Duration { return &l.MTP2.T4N }).only(mtp2Link),
-	declare("t4e", timer, func(l *Link) *time.Duration { return &l.MTP2.T4E }).only(mtp2Link),
+	declare("t1", timer, func(l *Link) *time.Duration { return &l.MTP2.T1 }).only(ss7Link),
+	declare("t2", timer, func(l *Link) *time.Duration { return &l.MTP2.T2 }).only(ss7Link),
+	declare("t3", timer, func(l *Link) *time.Duration { return &l.MTP2.T3 }).only(ss7Link),
+	declare("t4n", timer, func(l *Link) *time.Duration { return &l.MTP2.T4N }).only(ss7Link),
+	declare("t4e", timer, func(l *Link) *time.Duration { return &l.MTP2.T4E }).only(ss7Link),
 	declare("t5", timer, func(l *Link) *time.Duration { return &l.MTP2.T5 }).only(mtp2Link),
-	declare("t6", timer, func(l *Link) *time.Duration { return &l.MTP2.T6 }).only(mtp2Link),
-	declare("t7", timer, func(l *Link) *time.Duration { return &l.MTP2.T7 }).only(mtp2Link),
+	declare("t6", timer, func(l *Link) *time.Duration { return &l.MTP2.T6 }).only(ss7Link),
+	declare("t7", timer, func(l *Link) *time.Duration { return &l.MTP2.T7 }).only(ss7Link),
 	declare("t8", optionalTimer, func(l *Link) *time.Duration { return &l.MTP2.T8 }).only(mtp2Link),
 	declare("t_continue", optionalTimer, func(l *Link) *time.Duration { return &l.MTP2.TContinue }).only(mtp2Link),
 	declare("fill_interval", duration(0, time.Second), func(l *Link) *time.Duration { return &l.MTP2.FillInterval }).only(mtp2Link),
@@ -82,9 +83,9 @@ var mtp2Keys = []key[Link]{
 	declare("ue", largeCount, func(l *Link) *int { return &l.MTP2.UE }).only(eimLink),
 	declare("de", largeCount, func(l *Link) *int { return &l.MTP2.DE }).only(eimLink),
 
-	declare("congestion_onset", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Onset }).only(mtp2Link),
-	declare("congestion_abatement", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Abatement }).only(mtp2Link),
-	declare("congestion_discard", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Discard }).only(mtp2Link),
+	declare("congestion_onset", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Onset }).only(ss7Link),
+	declare("congestion_abatement", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Abatement }).only(ss7Link),
+	declare("congestion_discard", levels, func(l *Link) *mtp2.Thresholds { return &l.MTP2.Congestion.Discard }).only(ss7Link),
 }
 
 var percentages = list("a list of one or three percentages, such as [50] or [40, 55, 70], or [] for none", integer(1, 99), 0, 3)

@@ -1,6 +1,9 @@
 package config
 
 import (
+	"net/netip"
+	"time"
+
 	"github.com/spangate/spangate/lapd"
 	"github.com/spangate/spangate/mtp2"
 )
@@ -27,6 +30,30 @@ type Link struct {
 	Variant Variant
 	MTP2    mtp2.Config
 	LAPD    lapd.Config
+
+	// SLC is nil unless the file gives one. [LinkSet] has the one in force.
+	SLC *uint8
+
+	// An M2PA link is read as a Link too, as both are in one table, and then becomes a PeerLink.
+	offSpan bool
+	peer    PeerLink
+}
+
+// PeerLink is a [link.NAME] table of protocol "m2pa".
+type PeerLink struct {
+	Name      string
+	Endpoint  string
+	Addresses []netip.Addr
+	// Dial has the gateway set up the association, to Port, and for SCTP in UDP to UDPPort.
+	// Without it, Port is the one that the peer must come from, or 0 for any.
+	Dial          bool
+	Port, UDPPort uint16
+	SLC           *uint8
+
+	Variant                      Variant // which gave the defaults of the rest
+	T1, T2, T3, T4N, T4E, T6, T7 time.Duration
+	ProvingInterval              time.Duration
+	Congestion                   mtp2.Congestion
 }
 
 // LinkProtocol is a link's layer 2.
@@ -36,6 +63,8 @@ type LinkProtocol string
 const (
 	MTP2 LinkProtocol = "mtp2"
 	LAPD LinkProtocol = "lapd"
+
+	peerProtocol = LinkProtocol(M2PA)
 )
 
 // Variant is the national form of SS7.

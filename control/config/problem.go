@@ -26,6 +26,8 @@ type problem struct {
 
 func (p *problems) full() bool { return len(p.list) == maxProblems }
 
+func (p *problems) count() int { return len(p.list) + p.omitted }
+
 // add records a mistake at n. The format gives "cause; cure".
 func (p *problems) add(n *node, format string, args ...any) {
 	if p.full() {

@@ -39,6 +39,7 @@ func (s scope[T]) holds(v *T) bool { return s.of == nil || slices.Contains(s.val
 type field[T, V any] struct {
 	name     string
 	codec    codec[V]
+	codecFor func(*T) codec[V] // instead of codec
 	place    func(*T) *V
 	in       scope[T]
 	needed   bool
@@ -49,6 +50,18 @@ type field[T, V any] struct {
 // declare makes an optional key that leaves its place alone when it is absent.
 func declare[T, V any](name string, c codec[V], place func(*T) *V) *field[T, V] {
 	return &field[T, V]{name: name, codec: c, place: place}
+}
+
+// declareFor makes a key whose values depend on earlier keys.
+func declareFor[T, V any](name string, codecFor func(*T) codec[V], place func(*T) *V) *field[T, V] {
+	return &field[T, V]{name: name, codecFor: codecFor, place: place}
+}
+
+func (f *field[T, V]) codecOf(v *T) codec[V] {
+	if f.codecFor != nil {
+		return f.codecFor(v)
+	}
+	return f.codec
 }
 
 func (f *field[T, V]) required() *field[T, V]       { f.needed = true; return f }
@@ -62,18 +75,18 @@ func (f *field[T, V]) orElse(def func(*T) V) *field[T, V] { f.fallback = def; re
 func (f *field[T, V]) then(after func(*T)) *field[T, V] { f.after = after; return f }
 
 func (f *field[T, V]) declared() (string, scope[T]) { return f.name, f.in }
-func (f *field[T, V]) json(v *T) []byte             { return f.codec.json(*f.place(v)) }
+func (f *field[T, V]) json(v *T) []byte             { return f.codecOf(v).json(*f.place(v)) }
 
 func (f *field[T, V]) read(e *entry[T], n *node) verdict {
 	switch {
 	case n != nil:
-		v, result := f.codec.read(n, e.found)
+		v, result := f.codecOf(&e.value).read(n, e.found)
 		if result != good {
 			return result
 		}
 		*f.place(&e.value) = v
 	case f.needed:
-		e.fail(f.name, "missing; set it to %s", f.codec.wants)
+		e.fail(f.name, "missing; set it to %s", f.codecOf(&e.value).wants)
 		return wrong
 	case f.fallback != nil:
 		*f.place(&e.value) = f.fallback(&e.value)

@@ -19,10 +19,11 @@ type Config struct {
 	ASPs      []ASP
 	ASes      []AS
 
-	Networks []Network
-	LinkSets []LinkSet
-	Routes   []Route // in the order of the file
-	Gateways []Gateway
+	PeerLinks []PeerLink // the links of protocol "m2pa", which are not in Links
+	Networks  []Network
+	LinkSets  []LinkSet
+	Routes    []Route // in the order of the file
+	Gateways  []Gateway
 
 	dir string // the folder that relative paths start from
 }
