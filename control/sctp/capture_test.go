@@ -17,9 +17,9 @@ import (
 
 // TestCaptures parses other stacks' packets. The Wireshark wiki's samples state no licence, so they are not kept here.
 func TestCaptures(t *testing.T) {
-	dir := os.Getenv("SPANGATE_SCTP_CAPTURES")
+	dir := os.Getenv("SPANGATE_CAPTURES")
 	if dir == "" {
-		t.Skip("set SPANGATE_SCTP_CAPTURES to a folder of captures named sctp-* or SCTP-*")
+		t.Skip("set SPANGATE_CAPTURES to a folder of captures named sctp-* or SCTP-*")
 	}
 	paths, _ := filepath.Glob(filepath.Join(dir, "[sS][cC][tT][pP]-*"))
 	if len(paths) == 0 {
