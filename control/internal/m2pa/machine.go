@@ -147,6 +147,7 @@ func (m *machine) disconnected(cause error) {
 }
 
 func (m *machine) start(now time.Duration, emergency bool) {
+	emergency = emergency || m.cfg.Variant == config.TTC // which has no other proving
 	m.stop()
 	m.pending = m.pending[:0]
 	m.discardTransmitted()
@@ -201,6 +202,7 @@ func (m *machine) receive(now time.Duration, stream uint16, b []byte) bool {
 	}
 	m.indicate(now)
 	m.recover(now)
+	m.transmit(now)
 	return true
 }
 
