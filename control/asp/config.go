@@ -98,6 +98,19 @@ func (c Config) complete(layer Layer) (Config, error) {
 type Layer struct {
 	PPID uint32
 	Port uint16 // the registered one
+	// Result is set for a layer that names ASes by Routing Context. It reads
+	// a response of routing key management, and reports false unless that has just one result.
+	Result func(response xua.Message) (r Result, found bool)
+}
+
+func (l Layer) routed() bool { return l.Result != nil }
+
+// selector is the parameter by which ASP Active and the like name an AS.
+func (l Layer) selector() xua.Tag {
+	if l.routed() {
+		return xua.TagRoutingContext
+	}
+	return xua.TagInterfaceID
 }
 
 // Errors for [errors.Is]. What a gateway refuses is matched by its [xua.ErrorCode].

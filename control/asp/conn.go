@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 
@@ -20,6 +21,8 @@ import (
 type Conn struct {
 	cfg     Config
 	layer   Layer
+	peering *Peering   // nil unless it is an IPSP
+	sockets []*os.File // that it listens on
 	events  *events
 	done    chan struct{} // closed when the loop has ended
 	reading queue         // the reader's own
@@ -28,7 +31,8 @@ type Conn struct {
 	mu       sync.Mutex
 	hub      *transport.Hub
 	gateways []*gateway
-	inbox    queue // labelled with the association's number, and keyed by gateway
+	keys     []*key // registered, or being so
+	inbox    queue  // labelled with the association's number, and keyed by gateway
 	waiters  waiters
 	woken    bool
 	closing  bool
@@ -39,13 +43,20 @@ type Conn struct {
 // Dial returns when one of the gateways has acknowledged ASP Up. It keeps trying
 // until then, unless ctx ends, a socket cannot be opened, or every gateway answers with an Error.
 func Dial(ctx context.Context, layer Layer, cfg Config) (*Conn, error) {
+	return open(ctx, layer, cfg, nil)
+}
+
+func open(ctx context.Context, layer Layer, cfg Config, peering *Peering) (*Conn, error) {
 	cfg, err := cfg.complete(layer)
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{cfg: cfg, layer: layer, done: make(chan struct{})}
+	c := &Conn{cfg: cfg, layer: layer, peering: peering, done: make(chan struct{})}
 	if err := c.start(); err != nil {
 		return nil, fmt.Errorf("asp: %w", err)
+	}
+	if c.listens() {
+		return c, nil
 	}
 	c.mu.Lock()
 	err = c.until(ctx, func() bool {
@@ -166,12 +177,12 @@ func (c *Conn) Write(ctx context.Context, gateway int, key uint32, message []byt
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	g, anyState := c.gateways[gateway], xua.Message(message).Kind().Class() == xua.ClassIIM
+	g, anyState := c.gateways[gateway], isManagement(xua.Message(message).Kind().Class())
 	err := c.until(ctx, func() bool {
 		if anyState {
 			return c.closing || g.isUp() && !g.replies.full()
 		}
-		return c.closing || !g.wanted.any() || g.state == Active && g.outbox.waiting() < queueLimit
+		return c.closing || g.shut() || g.carries() && g.outbox.waiting() < queueLimit
 	})
 	switch {
 	case err != nil:
@@ -180,13 +191,18 @@ func (c *Conn) Write(ctx context.Context, gateway int, key uint32, message []byt
 		return ErrClosed
 	case anyState:
 		g.replies.push(0, key, message)
-	case !g.wanted.any():
+	case g.shut():
 		return ErrInactive
 	default:
 		g.outbox.push(0, key, message)
 	}
 	c.wake()
 	return nil
+}
+
+// isManagement reports whether a layer's own class goes on stream 0, and needs the ASP to be only up.
+func isManagement(class xua.Class) bool {
+	return class == xua.ClassIIM || class == xua.ClassRKM || class == xua.ClassSSNM
 }
 
 // Envelope is a message from a gateway.

@@ -23,14 +23,17 @@ type EventKind uint8
 const (
 	// StateChanged has the new State, and in Err why the association ended, if it did.
 	StateChanged EventKind = iota + 1
-	// Notified has a Notify's Status, and the ASP and the Interfaces that it names, if any.
+	// Notified has a Notify's Status, and the ASP and the Interfaces or Contexts that it names, if any.
 	Notified
 	// Refused has in Err the [xua.ErrorCode] of an Error that no method is waiting for, and its Diagnostic.
+	// For a key that could not be registered again it has the status, and the key's context in Contexts.
 	Refused
 	// DialFailed has the cause in Err. The next try follows within five seconds.
 	DialFailed
 	// Undelivered hands back, in order, the Messages that the gateway may not have got.
 	Undelivered
+	// PeerChanged has, for an IPSP with double exchange, the peer's own new state in Peer. It is sent traffic while that is Active.
+	PeerChanged
 )
 
 // Event is something that has happened at a gateway.
@@ -43,6 +46,8 @@ type Event struct {
 	Status     xua.Status
 	ASP        *uint32
 	Interfaces []xua.InterfaceID
+	Contexts   []xua.RoutingContext
+	Peer       State
 	Diagnostic []byte
 	Messages   []xua.Message
 

@@ -34,6 +34,9 @@ type gateway struct {
 	heard     time.Duration
 	probed    bool
 
+	contexts contexts
+	far      farEnd // of an IPSP
+
 	outbox   outbox
 	replies  queue         // sent in any state, and only on this association
 	giveUpAt time.Duration // on what an ended association left in the outbox
@@ -52,9 +55,25 @@ func newGateway(c *Conn, index int, cfg Gateway) *gateway {
 func (g *gateway) now() time.Duration { return g.conn.hub.Now() }
 func (g *gateway) isUp() bool         { return g.state != Down }
 
+// carries reports whether traffic can be sent now.
+func (g *gateway) carries() bool {
+	if g.conn.double() {
+		return g.far.active.any()
+	}
+	return g.state == Active
+}
+
+// shut reports whether traffic is refused, rather than kept waiting. An IPSP waits for a peer that may yet activate it.
+func (g *gateway) shut() bool {
+	if g.conn.peering != nil {
+		return !g.conn.double() && g.withdrawn && !g.wanted.any()
+	}
+	return !g.wanted.any()
+}
+
 // hasWork reports whether Close should wait for something.
 func (g *gateway) hasWork() bool {
-	return g.state == Active && !g.outbox.empty() || g.wire != nil && !g.replies.empty()
+	return g.carries() && !g.outbox.empty() || g.wire != nil && !g.replies.empty()
 }
 
 func (g *gateway) post(e Event) {
@@ -75,6 +94,9 @@ func (g *gateway) turn(now time.Duration) time.Duration {
 		g.handBack()
 	}
 	if g.wire == nil {
+		if g.conn.listens() {
+			return g.giveUpAt
+		}
 		if now >= g.dialAt && !g.conn.closing {
 			g.dial()
 		}
@@ -100,7 +122,9 @@ func (g *gateway) dialFailed(err error) {
 func (g *gateway) connected(wire transport.Conn) transport.Session {
 	g.wire, g.heard, g.probed = wire, g.now(), false
 	g.backoff.Up(g.now())
-	g.request(xua.ASPUp, nil)
+	if g.begins() {
+		g.request(xua.ASPUp, nil)
+	}
 	g.conn.hub.Hurry()
 	return g
 }
@@ -111,6 +135,8 @@ func (g *gateway) Closed(cause error) {
 	g.wire, g.dialAt = nil, g.backoff.Next(g.now())
 	g.association++
 	g.replies.clear()
+	g.far.owed, g.far.owedUntil, g.far.lastTraffic = nil, 0, 0
+	g.peerDown()
 	if !g.refused {
 		g.trouble = cause
 	}
@@ -123,7 +149,7 @@ func (g *gateway) fall(cause error) {
 	for _, r := range g.requests {
 		r.dropped = true
 	}
-	g.requests, g.outbox.sent = nil, g.outbox.read
+	g.requests, g.outbox.sent, g.contexts = nil, g.outbox.read, contexts{}
 	if !g.outbox.empty() {
 		g.giveUpAt = min(g.giveUpAt, g.now()+g.conn.cfg.Hold)
 	}
@@ -152,24 +178,30 @@ func (g *gateway) send() {
 	}
 	o := &g.outbox
 	o.settle(uint64(g.wire.Confirmed()))
-	for g.state == Active && o.waiting() > 0 && g.wire.Room() {
+	g.sendOwed()
+	for g.carries() && o.waiting() > 0 && g.wire.Room() {
 		e := o.at(o.sent)
-		e.setLabel(uint64(g.sendEntry(e)))
+		g.far.lastTraffic = g.sendEntry(e)
+		e.setLabel(uint64(g.far.lastTraffic))
 		o.sent += len(e)
 	}
 }
 
 func (g *gateway) sendEntry(e entry) transport.Mark {
 	var stream uint16
-	if class := xua.Message(e.message()).Kind().Class(); class != xua.ClassMGMT && class != xua.ClassIIM {
+	if class := xua.Message(e.message()).Kind().Class(); class != xua.ClassMGMT && !isManagement(class) {
 		stream = transport.TrafficStream(g.wire, e.key())
+	}
+	if len(g.contexts.toWire) > 0 {
+		g.scratch = append(g.scratch[:0], e.message()...)
+		return g.wire.Send(stream, translate(g.scratch, g.contexts.toWire))
 	}
 	return g.wire.Send(stream, e.message())
 }
 
 // Progress implements [transport.Session]. It may come after this turn's sending, so it asks for another.
 func (g *gateway) Progress() {
-	if !g.outbox.empty() || !g.replies.empty() {
+	if !g.outbox.empty() || !g.replies.empty() || len(g.far.owed) > 0 {
 		g.conn.hub.Hurry()
 	}
 }

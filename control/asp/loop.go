@@ -17,10 +17,15 @@ func (c *Conn) start() (err error) {
 	}
 	for i, cfg := range c.cfg.Gateways {
 		g := newGateway(c, i, cfg)
-		if g.dialer, err = c.hub.Dialer(transport.Options{Protocol: cfg.Transport, Addresses: cfg.Local, PPID: c.layer.PPID}, g.peer); err != nil {
-			return errors.Join(err, c.hub.Close())
+		if c.gateways = append(c.gateways, g); !c.listens() && err == nil {
+			g.dialer, err = c.hub.Dialer(transport.Options{Protocol: cfg.Transport, Addresses: cfg.Local, PPID: c.layer.PPID}, g.peer)
 		}
-		c.gateways = append(c.gateways, g)
+	}
+	if c.listens() {
+		err = c.listen()
+	}
+	if err != nil {
+		return errors.Join(err, c.hub.Close(), c.closeSockets())
 	}
 	c.events = startEvents(c.cfg.OnEvent)
 	go c.run()
@@ -58,7 +63,7 @@ func (c *Conn) finish() {
 	for _, g := range c.gateways {
 		g.leave()
 	}
-	c.err = errors.Join(c.err, c.hub.Shutdown())
+	c.err = errors.Join(c.err, c.hub.Shutdown(), c.closeSockets())
 	for _, g := range c.gateways {
 		if g.handBack() {
 			c.err = errors.Join(c.err, ErrUndelivered)

@@ -39,10 +39,11 @@ func (a *activity) change(active bool, interfaces []xua.InterfaceID) {
 	}
 }
 
-// request is an ASP Up, Active or Inactive, from its queueing to its answer.
+// request is an ASP Up, Active or Inactive, or a key's registration or deregistration, from its queueing to its answer.
 type request struct {
 	kind       xua.Kind
 	interfaces []xua.InterfaceID
+	key        *key
 	awaited    bool // by a caller, who is given its refusal
 	answered   bool
 	refusal    error
@@ -51,7 +52,8 @@ type request struct {
 
 func (r *request) open() bool { return !r.answered && r.refusal == nil && !r.dropped }
 
-var requestNames = map[xua.Kind]string{xua.ASPUp: "ASP Up", xua.ASPActive: "ASP Active", xua.ASPInactive: "ASP Inactive"}
+var requestNames = map[xua.Kind]string{xua.ASPUp: "ASP Up", xua.ASPActive: "ASP Active", xua.ASPInactive: "ASP Inactive",
+	register: "the registration", deregister: "the deregistration"}
 
 func (g *gateway) request(kind xua.Kind, interfaces []xua.InterfaceID) *request {
 	if len(g.requests) == 0 {
@@ -65,13 +67,17 @@ func (g *gateway) request(kind xua.Kind, interfaces []xua.InterfaceID) *request 
 // askGateway sends the first request every T(ack) until it is answered (RFC 3331 §4.3.4), and returns when next.
 func (g *gateway) askGateway(now time.Duration) time.Duration {
 	// ASP Inactive, on stream 0, must not overtake the traffic.
-	if len(g.requests) == 0 || g.requests[0].kind == xua.ASPInactive && g.state == Active && !g.outbox.empty() {
+	if len(g.requests) == 0 || g.requests[0].kind == xua.ASPInactive && g.state == Active && !g.outbox.empty() && !g.conn.double() {
 		return transport.Never
 	}
 	if now < g.askAt {
 		return g.askAt
 	}
 	r, cfg := g.requests[0], &g.conn.cfg
+	if g.askAt = now + cfg.TAck; r.kind == register {
+		g.wire.Send(0, r.key.request)
+		return g.askAt
+	}
 	b := xua.Begin(g.scratch[:0], r.kind)
 	if r.kind == xua.ASPUp && cfg.ID != nil {
 		b = b.Uint32(xua.TagASPIdentifier, *cfg.ID)
@@ -82,14 +88,13 @@ func (g *gateway) askGateway(now time.Duration) time.Duration {
 	if r.kind == xua.ASPActive {
 		b = b.Uint32(xua.TagTrafficMode, uint32(cfg.Mode))
 	}
-	g.manage(b.Interfaces(r.interfaces).End())
-	g.askAt = now + cfg.TAck
+	g.manage(translate(xua.WithList(b, g.conn.layer.selector(), r.interfaces).End(), g.contexts.toWire))
 	return g.askAt
 }
 
 // conclude ends the request under way, if it is of this kind.
 func (g *gateway) conclude(kind xua.Kind) *request {
-	if len(g.requests) == 0 || g.requests[0].kind != kind {
+	if !g.asking(kind) {
 		return nil
 	}
 	r := g.requests[0]
@@ -107,6 +112,10 @@ func (g *gateway) Receive(_ uint16, raw []byte) bool {
 		}
 		return true
 	}
+	if g.conn.peering != nil && g.answerPeer(m) || g.keyAnswered(m) {
+		g.conn.hub.Hurry()
+		return true
+	}
 	switch m.Kind() {
 	case xua.Beat:
 		g.manage(xua.AppendBeatAck(g.scratch[:0], m))
@@ -122,6 +131,7 @@ func (g *gateway) Receive(_ uint16, raw []byte) bool {
 			return false
 		}
 		g.conn.inbox.push(g.association, uint32(g.index), m)
+		translate(g.conn.inbox.data[len(g.conn.inbox.data)-len(m):], g.contexts.fromWire)
 		return true
 	}
 	g.conn.hub.Hurry()
@@ -131,14 +141,15 @@ func (g *gateway) Receive(_ uint16, raw []byte) bool {
 func (g *gateway) acknowledged(ack xua.Kind) {
 	switch {
 	case ack == xua.ASPUpAck && g.conclude(xua.ASPUp) != nil:
-		g.trouble, g.refused = nil, false
-		g.enter(Inactive, nil)
-		g.restore()
+		g.cameUp()
 	case ack == xua.ASPActiveAck && g.conclude(xua.ASPActive) != nil:
-		g.giveUpAt = transport.Never
-		g.enter(Active, nil)
-	case ack == xua.ASPInactiveAck && g.conclude(xua.ASPInactive) != nil:
-		if !g.wanted.any() {
+		if g.enter(Active, nil); g.carries() {
+			g.giveUpAt = transport.Never
+		}
+	case ack == xua.ASPInactiveAck && g.asking(xua.ASPInactive):
+		if r := g.conclude(xua.ASPInactive); g.conn.single() {
+			g.deactivated(r.interfaces)
+		} else if !g.wanted.any() {
 			g.enter(Inactive, nil)
 		}
 	// An Ack that was not asked for is the gateway's doing. The ASP takes that state, and asks for its own again (§4.3.4.2, §4.3.4.4).
@@ -153,6 +164,21 @@ func (g *gateway) acknowledged(ack xua.Kind) {
 			g.request(xua.ASPUp, nil)
 		}
 	}
+}
+
+func (g *gateway) asking(kind xua.Kind) bool {
+	return len(g.requests) > 0 && g.requests[0].kind == kind
+}
+
+func (g *gateway) cameUp() {
+	g.trouble, g.refused = nil, false
+	g.enter(Inactive, nil)
+	for _, k := range g.conn.keys {
+		if k.named {
+			g.request(register, nil).key = k
+		}
+	}
+	g.restore()
 }
 
 // restore asks for the activity that the ASP had. A standby does not: another may have
@@ -184,25 +210,31 @@ func (g *gateway) notified(m xua.Message) {
 	if id, found, _ := m.OptionalUint32(xua.TagASPIdentifier); found {
 		e.ASP = &id
 	}
-	list, _ := m.Bytes(xua.TagInterfaceID)
+	var named []xua.InterfaceID
+	list, _ := translate(slices.Clone(m), g.contexts.fromWire).Bytes(g.conn.layer.selector())
 	for list = list[:min(len(list), 4*maxInterfaces)]; len(list) >= 4; list = list[4:] {
-		e.Interfaces = append(e.Interfaces, xua.InterfaceID(binary.BigEndian.Uint32(list)))
+		named = append(named, xua.InterfaceID(binary.BigEndian.Uint32(list)))
+	}
+	if g.conn.layer.routed() {
+		e.Contexts = convert[xua.RoutingContext](named)
+	} else {
+		e.Interfaces = slices.Clone(named)
 	}
 	g.post(e)
 	restoring := g.waitsForNotify() && g.wanted.any() && len(g.requests) == 0 && g.state == Inactive
 	switch e.Status {
 	case xua.AlternateASPActive:
-		g.displaced(e.Interfaces)
+		g.displaced(named)
 	case xua.ASActive:
-		if restoring && len(e.Interfaces) == 0 && g.conn.cfg.Mode == xua.Override {
+		if restoring && len(named) == 0 && g.conn.cfg.Mode == xua.Override {
 			g.displaced(nil)
 		} else if restoring && g.conn.cfg.Mode != xua.Override {
-			g.stepIn(e.Interfaces, false)
+			g.stepIn(named, false)
 		}
 	case xua.ASInactive:
-		g.stepIn(e.Interfaces, false)
+		g.stepIn(named, false)
 	case xua.ASPending, xua.InsufficientASPs:
-		g.stepIn(e.Interfaces, g.conn.cfg.Standby && !g.withdrawn)
+		g.stepIn(named, g.conn.cfg.Standby && !g.withdrawn)
 	default:
 	}
 }
@@ -210,8 +242,9 @@ func (g *gateway) notified(m xua.Message) {
 // displaced follows another ASP's taking over (RFC 3331 §4.3.4.3).
 func (g *gateway) displaced(interfaces []xua.InterfaceID) {
 	if g.wanted.change(false, interfaces); !g.wanted.any() && g.isUp() {
-		g.enter(Inactive, nil)
-		g.handBack()
+		if g.enter(Inactive, nil); !g.conn.double() {
+			g.handBack()
+		}
 	}
 }
 

@@ -40,7 +40,7 @@ const (
 )
 
 // RoutingContext names an application server's traffic between a gateway and its ASPs.
-type RoutingContext uint32
+type RoutingContext = xua.RoutingContext
 
 // Appearance is a Network Appearance: it names an SS7 network between a gateway and its ASPs.
 type Appearance uint32

@@ -6,6 +6,9 @@ const MaxText = 255
 // InterfaceID is an integer Interface Identifier: it names a link or a D channel between a gateway and its ASPs.
 type InterfaceID uint32
 
+// RoutingContext names an application server's traffic between M3UA peers.
+type RoutingContext uint32
+
 // Interface returns the Interface Identifier that heads the traffic of IUA and M2UA: its text, if that is not nil.
 func (m Message) Interface() (id InterfaceID, text []byte, err error) {
 	number, found, err := m.OptionalUint32(TagInterfaceID)
