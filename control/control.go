@@ -16,8 +16,12 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/backhaul"
+	"github.com/spangate/spangate/control/internal/m2pa"
+	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/internal/stp"
 	"github.com/spangate/spangate/control/iua"
 	"github.com/spangate/spangate/control/m2ua"
+	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/dataplane/port"
@@ -41,12 +45,9 @@ func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
 }
 
 func options(e config.Endpoint) transport.Options {
-	o := transport.Options{Protocol: transport.Protocol(e.Transport), Stack: transport.Stack(e.Stack), Addresses: e.Addresses,
-		Port: e.Port, UDPPort: e.UDPPort, PPID: m2ua.PPID, DSCP: e.DSCP, MTU: e.MTU, SCTP: e.SCTP}
-	if e.Protocol == config.IUA {
-		o.PPID = iua.PPID
-	}
-	return o
+	ppids := map[config.Protocol]uint32{config.IUA: iua.PPID, config.M2UA: m2ua.PPID, config.M3UA: m3ua.PPID, config.M2PA: m2pa.PPID}
+	return transport.Options{Protocol: transport.Protocol(e.Transport), Stack: transport.Stack(e.Stack), Addresses: e.Addresses,
+		Port: e.Port, UDPPort: e.UDPPort, PPID: ppids[e.Protocol], DSCP: e.DSCP, MTU: e.MTU, SCTP: e.SCTP}
 }
 
 // Setup is what a control plane is made from.
@@ -66,11 +67,12 @@ type Plane struct {
 	setup     Setup
 	hub       *transport.Hub
 	relay     *backhaul.Relay
+	point     *stp.Point
 	endpoints []*transport.Endpoint // in the order of the configuration
 	bell      *port.Bell
 	rung      []int
 	spans     spanLog
-	asking    chan chan manage.Status
+	asking    chan func() // for the goroutine that owns the state to run
 }
 
 // New prepares a control plane. [Plane.Run] must follow.
@@ -82,24 +84,43 @@ func New(s Setup) (*Plane, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Plane{setup: s, hub: hub, bell: s.Port.ControlBell(), spans: newSpanLog(s), asking: make(chan chan manage.Status, 1)}
+	p := &Plane{setup: s, hub: hub, bell: s.Port.ControlBell(), spans: newSpanLog(s), asking: make(chan func(), 1)}
 	p.rung = make([]int, 0, p.bell.Size())
 	p.relay = backhaul.New(s.Config, s.Port, hub.Now, s.Log)
+	p.point = stp.New(s.Config, s.Port, hub.Now, s.Log)
 	err = hub.WakeOn(p.bell.FD())
 	if err != nil {
 		return nil, errors.Join(err, hub.Close())
 	}
 	for i, e := range s.Config.Endpoints {
-		served, err := hub.Serve(options(e), s.Endpoints[i], p.relay.Handler(e.Name))
+		served, err := hub.Serve(options(e), s.Endpoints[i], p.layer(e).Handler(e.Name))
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("endpoint %s: %w", e.Name, err), hub.Close())
 		}
 		p.endpoints = append(p.endpoints, served)
-		p.relay.DialWith(e.Name, served.Dial)
+		p.layer(e).DialWith(e.Name, served.Dial)
 		s.Log.Info().Str("endpoint", e.Name).Str("transport", string(e.Transport)).Str("stack", string(served.Stack())).
 			Uint16("port", e.Port).Msg("listening")
 	}
 	return p, nil
+}
+
+// layer is what serves the endpoints of a protocol.
+type layer interface {
+	Handler(endpoint string) transport.Handler
+	DialWith(endpoint string, dial peers.Dial)
+	Refusals(endpoint string) uint64
+}
+
+func (p *Plane) layer(e config.Endpoint) layer {
+	switch e.Protocol {
+	case config.M3UA:
+		return p.point
+	case config.M2PA:
+		return p.point.M2PA
+	default:
+		return p.relay
+	}
 }
 
 // Run serves until ctx ends, and then closes the associations gracefully.
@@ -107,7 +128,7 @@ func (p *Plane) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	server := &http.Server{
-		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus}),
+		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit}),
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 	}
@@ -132,7 +153,7 @@ func (p *Plane) Run(ctx context.Context) error {
 
 // turn waits for work, and does one batch of it.
 func (p *Plane) turn() error {
-	deadline := min(p.relay.Deadline(), p.spans.due)
+	deadline := min(p.relay.Deadline(), p.point.Deadline(), p.spans.due)
 	if !p.bell.Arm() {
 		deadline = 0
 	}
@@ -142,28 +163,37 @@ func (p *Plane) turn() error {
 
 	now := p.hub.Now()
 	p.spans.check(now)
-	p.relay.Rung(p.bell.Take(p.rung))
+	rung := p.bell.Take(p.rung)
+	p.relay.Rung(rung)
+	p.point.Rung(rung)
 	p.relay.Turn(now)
+	p.point.Turn(now)
+	if len(p.asking) > 0 {
+		(<-p.asking)()
+	}
 	p.hub.Flush()
 	p.setup.Port.WakeWorkers()
-	if len(p.asking) > 0 {
-		reply := <-p.asking
-		reply <- p.status()
-	}
 	return err
 }
 
-// askStatus has the goroutine that owns the state take a snapshot of it.
-func (p *Plane) askStatus(ctx context.Context) (manage.Status, error) {
-	reply := make(chan manage.Status, 1)
+// ask has the goroutine that owns the state work out an answer.
+func ask[T any](ctx context.Context, p *Plane, work func() T) (answer T, err error) {
+	reply := make(chan T, 1)
 	for asking := p.asking; ; asking = nil {
 		select {
-		case asking <- reply:
+		case asking <- func() { reply <- work() }:
 			p.bell.Interrupt()
-		case status := <-reply:
-			return status, nil
+		case answer = <-reply:
+			return answer, nil
 		case <-ctx.Done():
-			return manage.Status{}, ctx.Err()
+			return answer, ctx.Err()
 		}
 	}
+}
+
+func (p *Plane) askStatus(ctx context.Context) (manage.Status, error) { return ask(ctx, p, p.status) }
+
+func (p *Plane) inhibit(ctx context.Context, link string, on bool) error {
+	refusal, err := ask(ctx, p, func() error { return p.point.Inhibit(p.hub.Now(), link, on) })
+	return errors.Join(refusal, err)
 }

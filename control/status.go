@@ -1,9 +1,13 @@
 package control
 
 import (
+	"cmp"
 	"os"
+	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/m2pa"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/sctp"
@@ -27,34 +31,54 @@ func (p *Plane) status() manage.Status {
 		link.LAPD = dChannelStatus(c, shared.Link(i).DChannel())
 		s.Links = append(s.Links, link)
 	}
+	for _, c := range cfg.PeerLinks {
+		s.Links = append(s.Links, peerLinkStatus(c.Name, p.point.M2PA.Link(c.Name).Status()))
+	}
 	for i, c := range cfg.Endpoints {
 		served := p.endpoints[i]
 		entry := manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol), Transport: string(c.Transport),
-			Stack: string(served.Stack()), Port: c.Port, Refusals: p.relay.Refusals(c.Name)}
+			Stack: string(served.Stack()), Port: c.Port, Refusals: p.layer(c).Refusals(c.Name)}
 		if served.Stack() == transport.Builtin {
 			entry.Packets = new(manage.Packets(served.Counters()))
 		}
 		s.Endpoints = append(s.Endpoints, entry)
 	}
-	for _, as := range p.relay.Core.ASes() {
-		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}}
+	for _, as := range slices.Concat(p.relay.Core.ASes(), p.point.Core.ASes()) {
+		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}, M3UA: p.point.Routing(p.hub.Now(), as)}
 		for _, asp := range as.Active() {
 			entry.Active = append(entry.Active, asp.Name)
 		}
 		s.ASes = append(s.ASes, entry)
 	}
-	for _, asp := range p.relay.ASPs() {
+	for _, asp := range slices.Concat(p.relay.ASPs(), p.point.ASPs()) {
 		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String())}
 		if peer := asp.Peer(); peer != nil {
 			entry.Info = asp.Info()
-			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(peers.Of(peer).Conn.Describe())
+			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(peers.Of(peer).Conn)
 		}
 		s.ASPs = append(s.ASPs, entry)
 	}
+	s.Networks, s.LinkSets, s.Gateways = p.point.Networks(), p.point.LinkSets(), p.point.Gateways(associationStatus)
+	slices.SortFunc(s.Links, func(a, b manage.Link) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(s.ASes, func(a, b manage.AS) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(s.ASPs, func(a, b manage.ASP) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(s.LinkSets, func(a, b manage.LinkSet) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(s.Gateways, func(a, b manage.RemoteGateway) int { return cmp.Compare(a.Name, b.Name) })
 	return s
 }
 
-func associationStatus(d transport.Description) *manage.Association {
+func peerLinkStatus(name string, s m2pa.Status) manage.Link {
+	l := manage.Link{Name: name, State: manage.State(s.State), Protocol: string(config.M2PA), Outage: s.Outage, Congestion: s.Congestion,
+		RxPDUs: s.RxPDUs, TxPDUs: s.TxPDUs, Failures: s.Failures, BusySpells: s.BusySpells, RetrievedPDUs: s.RetrievedPDUs,
+		Discards: manage.Discards{Layer2: s.Discarded}}
+	if s.Conn != nil {
+		l.Association = associationStatus(s.Conn)
+	}
+	return l
+}
+
+func associationStatus(conn transport.Conn) *manage.Association {
+	d := conn.Describe()
 	milliseconds := func(t time.Duration) float64 { return float64(t.Microseconds()) / 1000 }
 	states := map[sctp.PathState]manage.State{sctp.Active: manage.Active, sctp.Unconfirmed: manage.Unconfirmed,
 		sctp.PotentiallyFailed: manage.PotentiallyFailed, sctp.Inactive: manage.Inactive}

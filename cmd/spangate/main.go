@@ -40,17 +40,11 @@ func execute() int {
 	root.PersistentFlags().StringVar((*string)(&runDir), "run-dir", "",
 		"the folder of the management socket (default $"+rundir.Variable+", else "+rundir.Default()+")")
 	root.InitDefaultHelpFlag() // or --help would seem to take the next word as its value
-	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), decode.Command())
+	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), linkCommand(&runDir), decode.Command())
 
 	// Whatever goes wrong before a command begins is a fault of the command line.
 	began := false
-	for _, c := range root.Commands() {
-		run := c.RunE
-		c.RunE = func(c *cobra.Command, args []string) error {
-			began = true
-			return run(c, args)
-		}
-	}
+	onBeginning(root, func() { began = true })
 	command, err := root.ExecuteC()
 	switch {
 	case err == nil:
@@ -64,6 +58,17 @@ func execute() int {
 		return exitUsage
 	}
 	return exitFailure
+}
+
+func onBeginning(parent *cobra.Command, note func()) {
+	for _, c := range parent.Commands() {
+		run := c.RunE
+		c.RunE = func(c *cobra.Command, args []string) error {
+			note()
+			return run(c, args)
+		}
+		onBeginning(c, note)
+	}
 }
 
 // untilStopped returns a context that ends at SIGTERM or SIGINT.

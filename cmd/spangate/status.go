@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
+	"slices"
 	"strings"
 	"syscall"
 	"text/tabwriter"
@@ -81,7 +83,7 @@ func printStatus(out io.Writer, s manage.Status) error {
 		if l.Monitor {
 			state += fmt.Sprintf(" (monitor, %d frames)", l.RxFrames)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\t%d\n", l.Name, state, l.Protocol, l.Span, l.RxPDUs, l.TxPDUs,
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\t%d\n", l.Name, state, l.Protocol, orDash(l.Span), l.RxPDUs, l.TxPDUs,
 			l.Failures, l.BadFrames, l.Discards.Total())
 	}
 	fmt.Fprintln(w, "\nAS\tSTATE\tACTIVE ASPS")
@@ -92,7 +94,44 @@ func printStatus(out io.Writer, s manage.Status) error {
 	for _, asp := range s.ASPs {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", asp.Name, asp.State, orDash(asp.Remote), associationColumns(asp.Association))
 	}
+	printRouting(w, s)
 	return w.Flush()
+}
+
+// printRouting prints the tables that only a gateway with MTP3 has.
+func printRouting(w io.Writer, s manage.Status) {
+	if len(s.Gateways) > 0 {
+		fmt.Fprintln(w, "\nGATEWAY\tSTATE\tAT\tSTACK\tSTREAMS\tRTT\tRETRANSMISSIONS\tPATHS")
+	}
+	for _, g := range s.Gateways {
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", g.Name, g.State, orDash(g.Remote), associationColumns(g.Association))
+	}
+	if len(s.LinkSets) > 0 {
+		fmt.Fprintln(w, "\nLINK SET\tSTATE\tADJACENT\tLINKS")
+	}
+	for _, set := range s.LinkSets {
+		var links []string
+		for _, l := range set.Links {
+			state := string(l.State)
+			if l.LocallyInhibited || l.RemotelyInhibited {
+				state = "inhibited"
+			}
+			links = append(links, l.Name+" "+state)
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", set.Name, set.State, set.Adjacent, orDash(links...))
+	}
+	if len(s.Networks) > 0 {
+		fmt.Fprintln(w, "\nNETWORK\tPOINT CODE\tDESTINATIONS\tUNAVAILABLE\tDISCARDS")
+	}
+	for _, n := range s.Networks {
+		var discards []string
+		for _, cause := range slices.Sorted(maps.Keys(n.Discards)) {
+			if count := n.Discards[cause]; count > 0 {
+				discards = append(discards, fmt.Sprint(count, " ", cause))
+			}
+		}
+		fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%s\n", n.Name, n.PointCode, n.DestinationCount, n.UnavailableCount, orDash(discards...))
+	}
 }
 
 func associationColumns(a *manage.Association) string {

@@ -1,0 +1,281 @@
+package stp
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/m2pa"
+	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/internal/uplink"
+	"github.com/spangate/spangate/control/m3ua"
+	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/dataplane/port"
+)
+
+// network is one MTP3 node, and the application servers that are its users.
+type network struct {
+	config.Network
+	point    *Point
+	node     *level3.Node
+	linkSets []config.LinkSet
+	adjacent map[mtp3.PointCode]bool
+	lines    []*line
+	servers  []*server
+	clusters map[mtp3.PointCode]*cluster
+	views    []*view
+	refused  [level3.Verdicts]uint64 // from ASPs, before the node saw them
+	log      zerolog.Logger
+
+	warnings, warned []warning // yet to be sent, and sent or not since warningGap before warnedUntil
+	warnedUntil      time.Duration
+}
+
+// cluster is the ASes of one point code: an SPMC (RFC 4666 §1.2).
+type cluster struct {
+	servers   []*server // none is more specific than one before it
+	available bool      // as MTP3 and the other ASPs were last told
+	told      bool
+}
+
+// gateway is another gateway, of which this one is an ASP.
+type gateway struct {
+	*uplink.Uplink
+	config  config.Gateway
+	network *network
+	outlet  int
+}
+
+func newNetwork(p *Point, c config.Network) *network {
+	return &network{Network: c, point: p, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{},
+		log: peers.Throttled(p.log.With().Str("network", c.Name).Logger())}
+}
+
+// build makes the node, once the network has its ASes.
+func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time.Duration) {
+	c := level3.Config{Variant: n.Variant, Indicator: n.Indicator, PointCode: n.PointCode, Aliases: n.Aliases,
+		Transfer: n.Transfer, Timers: n.Timers, Users: n, Observe: n.observe}
+	sets, attach := n.addLinkSets(&c, cfg, shared)
+	gateways := n.addGateways(&c, cfg, clock)
+	servers, outlets := map[string]*server{}, map[*server]int{}
+	for _, s := range n.servers {
+		servers[s.Name] = s
+	}
+	for _, r := range cfg.Routes {
+		route := level3.RouteConfig{To: r.To, Priority: r.Priority, Via: gateways[r.Gateway], Outlet: r.LinkSet == ""}
+		switch s := servers[r.AS]; {
+		case r.Network != n.Name:
+			continue
+		case r.LinkSet != "":
+			route.Via = sets[r.LinkSet]
+		case r.AS != "":
+			if _, known := outlets[s]; !known {
+				outlets[s], c.Outlets = len(c.Outlets), append(c.Outlets, s)
+			}
+			route.Via = outlets[s]
+		}
+		c.Routes = append(c.Routes, route)
+	}
+	n.node = level3.New(c)
+	for s, i := range outlets {
+		s.outlet = n.node.Outlet(i)
+	}
+	for i, set := range attach {
+		for j, join := range set {
+			join(n.node.Link(i, j))
+		}
+	}
+}
+
+// addLinkSets returns the index of each, and what gives each link its level 3.
+func (n *network) addLinkSets(c *level3.Config, cfg *config.Config, shared *port.Port) (index map[string]int, attach [][]func(*level3.Link)) {
+	index, numbers := map[string]int{}, map[string]int{}
+	for i, l := range cfg.Links {
+		numbers[l.Name] = i
+	}
+	for _, set := range cfg.LinkSets {
+		if set.Network != n.Name {
+			continue
+		}
+		built, joins := level3.LinkSetConfig{Name: set.Name, Adjacent: set.Adjacent, Screen: set.Screen}, []func(*level3.Link){}
+		for i, name := range set.Links {
+			link := level3.LinkConfig{Name: name, SLC: set.SLCs[i]}
+			if number, onSpan := numbers[name]; onSpan {
+				l := newLine(n.point, name, shared.ControlSide(number))
+				n.point.lines[number], n.lines = l, append(n.lines, l)
+				if link.Level2, link.MaxMSU, link.SequenceBits = l, maxNarrowMSU, 7; cfg.Links[number].MTP2.Extended {
+					link.SequenceBits = 12
+				}
+				joins = append(joins, func(above *level3.Link) { l.above = above })
+			} else {
+				l := n.point.M2PA.Link(name)
+				link.Level2, link.MaxMSU, link.SequenceBits = l, m2pa.MaxMSU, 24
+				joins = append(joins, func(above *level3.Link) { l.Attach(above) })
+			}
+			built.Links = append(built.Links, link)
+		}
+		index[set.Name], n.adjacent[set.Adjacent] = len(c.LinkSets), true
+		c.LinkSets, n.linkSets, attach = append(c.LinkSets, built), append(n.linkSets, set), append(attach, joins)
+	}
+	return index, attach
+}
+
+// addGateways returns the outlet of each.
+func (n *network) addGateways(c *level3.Config, cfg *config.Config, clock func() time.Duration) map[string]int {
+	index := map[string]int{}
+	for _, g := range cfg.Gateways {
+		if g.Network != n.Name {
+			continue
+		}
+		endpoint := cfg.Endpoints[slices.IndexFunc(cfg.Endpoints, func(e config.Endpoint) bool { return e.Name == g.Endpoint })]
+		built := &gateway{Uplink: uplink.New(g, n.Network, endpoint.TBeat, clock, n.point.log), config: g, network: n, outlet: len(c.Outlets)}
+		index[g.Name], c.Outlets, n.point.gateways = built.outlet, append(c.Outlets, built.Uplink), append(n.point.gateways, built)
+	}
+	return index
+}
+
+// start activates the links. If some are in service, an earlier control plane left them so. The
+// far ends have then noticed nothing, and are not told that the ASes are down while those may yet return.
+func (n *network) start(now, hold time.Duration) {
+	warm := slices.ContainsFunc(n.lines, (*line).inherited)
+	for _, s := range n.servers {
+		if warm {
+			s.awaited = now + max(hold, s.TR)
+			n.point.wakeAt(s.awaited)
+		}
+		s.announce(now)
+	}
+	for _, l := range n.lines {
+		l.adopt(now)
+	}
+	n.node.Start(now)
+}
+
+func (n *network) observe(e level3.Event) {
+	line := n.log.Info
+	if e.Warning {
+		line = n.log.Warn
+	}
+	entry := line()
+	for _, field := range [...][2]string{{"link", e.Link}, {"linkset", e.LinkSet}, {"destination", e.Destination}} {
+		if field[1] != "" {
+			entry = entry.Str(field[0], field[1])
+		}
+	}
+	entry.Msg(e.Text)
+}
+
+func (n *network) isOwn(pc mtp3.PointCode) bool {
+	return pc == n.PointCode || slices.Contains(n.Aliases, pc)
+}
+
+// isRouted reports whether a point code is somebody else's, so that a key only takes some of its messages.
+func (n *network) isRouted(pc mtp3.PointCode) bool {
+	_, _, known := n.node.State(pc)
+	return known && n.adjacent[pc]
+}
+
+func (n *network) appearance() (m3ua.Appearance, bool) {
+	if n.Appearance == nil {
+		return 0, false
+	}
+	return m3ua.Appearance(*n.Appearance), true
+}
+
+// Deliver implements [level3.Users].
+func (n *network) Deliver(now time.Duration, m *mtp3.MSU) level3.Verdict {
+	c := n.clusters[m.DPC]
+	if c == nil {
+		return level3.NotMine
+	}
+	for _, s := range c.servers {
+		switch {
+		case !s.key.Matches(n.Variant, m):
+		case s.available():
+			return s.Carry(now, m)
+		case c.available || n.isOwn(m.DPC) || n.isRouted(m.DPC):
+			return level3.UserDown
+		default:
+			return level3.Inaccessible
+		}
+	}
+	if _, _, routed := n.node.State(m.DPC); routed && !n.isOwn(m.DPC) {
+		return level3.NotMine
+	}
+	if !c.available && !n.isOwn(m.DPC) {
+		return level3.Inaccessible
+	}
+	return level3.Unequipped
+}
+
+// addKey puts an AS before the first whose key holds its own.
+func (n *network) addKey(s *server) {
+	c := n.clusters[s.key.DPC]
+	if c == nil {
+		c = &cluster{}
+		n.clusters[s.key.DPC] = c
+	}
+	at := slices.IndexFunc(c.servers, func(other *server) bool { return s.key.Within(other.key) })
+	if at < 0 {
+		at = len(c.servers)
+	}
+	c.servers = slices.Insert(c.servers, at, s)
+}
+
+// review tells the SS7 side and the other ASPs if a point code of ASes has come or gone (RFC 4666 §1.4.3.2).
+func (n *network) review(now time.Duration, pc mtp3.PointCode) {
+	c := n.clusters[pc]
+	available := slices.ContainsFunc(c.servers, (*server).available)
+	if len(c.servers) == 0 {
+		delete(n.clusters, pc)
+	}
+	if c.told && available == c.available {
+		return
+	}
+	if c.available, c.told = available, true; n.isRouted(pc) {
+		return
+	}
+	if !n.isOwn(pc) {
+		n.node.Serve(now, pc, available)
+	}
+	to := mtp3.Range{PointCode: pc}
+	for _, v := range n.views {
+		if v.isActive() && !v.serves(pc) {
+			v.tell(to, n.newsOf(pc))
+		}
+	}
+}
+
+// newsOf is what an ASP is told of a point code. One that is unknown is unavailable (RFC 4666 §4.5.3).
+func (n *network) newsOf(pc mtp3.PointCode) news {
+	if c := n.clusters[pc]; c != nil && !n.isRouted(pc) {
+		if c.available {
+			return news{state: level3.Allowed}
+		}
+		return news{state: level3.Prohibited}
+	}
+	if n.isOwn(pc) {
+		return news{state: level3.Allowed}
+	}
+	state, congestion, _ := n.node.State(pc)
+	return news{state, congestion}
+}
+
+// Indicate implements [level3.Users].
+func (n *network) Indicate(_ time.Duration, i level3.Indication) {
+	for _, v := range n.views {
+		switch {
+		case !v.isActive():
+		case i.Kind == level3.StateChanged:
+			v.tell(i.Affected, news{state: i.State})
+		case n.clusters[i.For] != nil && !v.serves(i.For): // it is meant for other ASes
+		case i.Kind == level3.Congestion:
+			v.complain(m3ua.Message{Type: m3ua.SCON, Level: i.Level, HasLevel: i.Level > 0}, i.Affected)
+		default:
+			v.complain(m3ua.Message{Type: m3ua.DUPU, User: i.User, Cause: i.Cause}, i.Affected)
+		}
+	}
+}

@@ -1,0 +1,221 @@
+package stp
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/m3ua"
+	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/transport"
+	"github.com/spangate/spangate/control/xua"
+)
+
+const (
+	// queueLimit is the bytes that an AS holds, unsent or unconfirmed. Past it the senders wait.
+	queueLimit = 2 << 20
+	// congestedAbove is where its senders are first told to slow down.
+	congestedAbove = queueLimit / 2
+	// drainTime is how long traffic that is moving to another ASP waits for the old one to confirm what it was sent.
+	drainTime = 500 * time.Millisecond
+	// correlationSize is that of the parameter.
+	correlationSize = 8
+)
+
+// queue is the DATA messages of an AS, in the order in which they came, until each is confirmed.
+type queue struct {
+	octets  fifo[byte]
+	entries fifo[entry]
+	cursor  ticket // the next entry to send
+	waiter  peers.Waiter
+
+	moved   bool          // the owners have changed since the entries in flight were sent
+	drainBy time.Duration // when to give up on the old ones
+
+	// In broadcast: the others that get the same, and the lanes whose first message to this set of ASPs is yet to be tagged.
+	copies      []*peers.Association
+	untagged    uint16
+	correlation uint32
+
+	// As its ASPs have said with SCON.
+	congestion     uint8
+	congestedUntil time.Duration
+}
+
+type entry struct {
+	at      ticket // of its first octet
+	size    int32
+	sls     uint8
+	carrier *peers.Association // nil until it is sent
+	mark    transport.Mark
+	source  *line // that holds its slot, if any
+	slot    ticket
+}
+
+func (e *entry) confirmed() bool { return e.carrier != nil && e.carrier.Conn.Confirmed() >= e.mark }
+
+// Carry implements [level3.Carrier].
+func (s *server) Carry(now time.Duration, m *mtp3.MSU) level3.Verdict {
+	p := s.network.point
+	if !s.available() {
+		return level3.Inaccessible
+	}
+	if len(s.octets.all()) >= queueLimit {
+		return level3.Later
+	}
+	data := m3ua.Message{Type: m3ua.Data, Context: s.context, HasContext: s.hasContext, MSU: *m}
+	data.Appearance, data.HasAppearance = s.network.appearance()
+	if p.out = data.Append(p.out[:0]); len(p.out) > xua.MaxMessage-correlationSize {
+		return level3.TooLong
+	}
+	e := entry{at: s.octets.push(p.out...), size: int32(len(p.out)), sls: m.SLS, source: p.source}
+	if e.source != nil {
+		e.slot = e.source.hold(now)
+	}
+	s.entries.push(e)
+	s.tx++
+	p.readyServers.add(s)
+	if level := s.level(now); level > 0 {
+		s.network.warn(now, m, level)
+	}
+	return level3.Taken
+}
+
+// level is how congested the AS is, from 0 to 3.
+func (s *server) level(now time.Duration) uint8 {
+	var level uint8
+	if over := len(s.octets.all()) - congestedAbove; over > 0 {
+		level = uint8(min(1+3*over/(queueLimit-congestedAbove), 3))
+	}
+	if now < s.congestedUntil {
+		level = max(level, s.congestion)
+	}
+	return level
+}
+
+// serve sends what there is room for.
+func (s *server) serve(now time.Duration) {
+	s.settle()
+	if s.moved && !s.move(now) {
+		return
+	}
+	for ; s.cursor < s.entries.end(); s.cursor++ {
+		e := s.entries.at(s.cursor)
+		target := s.target(e.sls)
+		if target == nil {
+			break
+		}
+		if e.carrier == target || e.confirmed() { // before a move
+			continue
+		}
+		if blocker := s.blocker(target); blocker != nil {
+			blocker.Await(&s.waiter)
+			break
+		}
+		s.send(e, target)
+	}
+	if !s.entries.empty() && s.entries.first().carrier != nil {
+		s.entries.first().carrier.Await(&s.waiter)
+	}
+}
+
+// blocker returns an association that cannot take traffic now, or nil. In broadcast the slowest sets the pace.
+func (s *server) blocker(target *peers.Association) *peers.Association {
+	if !target.Open() {
+		return target
+	}
+	for _, a := range s.copies {
+		if !a.Open() {
+			return a
+		}
+	}
+	return nil
+}
+
+func (s *server) send(e *entry, target *peers.Association) {
+	message := s.octets.all()[e.at-s.octets.front:][:e.size]
+	if lane := uint16(1) << (e.sls % lanes); s.untagged&lane != 0 { // for the ASPs to fall in step by (RFC 4666 §4.3.4.3)
+		s.untagged &^= lane
+		s.correlation++
+		message = binary.BigEndian.AppendUint64(slices.Clone(message), uint64(xua.TagCorrelationID)<<48|correlationSize<<32|uint64(s.correlation))
+		binary.BigEndian.PutUint32(message[4:], uint32(len(message)))
+	}
+	key := uint32(e.sls % lanes)
+	e.carrier, e.mark = target, target.Traffic(key, message)
+	for _, a := range s.copies {
+		a.Traffic(key, message)
+	}
+}
+
+// settle drops the confirmed entries at the front.
+func (s *server) settle() {
+	for !s.entries.empty() && s.entries.first().confirmed() {
+		s.drop()
+	}
+}
+
+func (s *server) drop() {
+	e := s.entries.first()
+	if e.source != nil {
+		e.source.confirm(e.slot)
+	}
+	s.octets.drop(int(e.size))
+	e.carrier = nil // for the collector
+	s.entries.pop()
+	s.cursor = max(s.cursor, s.entries.front)
+}
+
+// discard empties the queue of an AS that no ASP has taken over in time (RFC 4666 §4.3.2).
+func (s *server) discard() {
+	var n uint64
+	for ; !s.entries.empty(); s.drop() {
+		if !s.entries.first().confirmed() {
+			n++
+		}
+	}
+	if s.discarded += n; n > 0 {
+		s.network.log.Warn().Str("as", s.Name).Uint64("msus", n).Msg("discarded: no ASP became active within T(r)")
+	}
+}
+
+// move follows a change of owners, and reports false if that has to wait. To keep order, nothing goes to one ASP
+// while another may still be given older messages of the lane. What that one does not confirm is sent again.
+func (s *server) move(now time.Duration) bool {
+	if s.drainBy == level3.Never {
+		s.drainBy = now + drainTime
+	}
+	stays := func(a *peers.Association) bool { return !a.Ended() && s.HasActive(a.Peer.ASP()) }
+	broadcast, heir := s.Mode == xua.Broadcast, slices.IndexFunc(s.copies, stays)
+	for i := range s.entries.all() {
+		e := &s.entries.all()[i]
+		if e.carrier == nil || e.confirmed() {
+			continue
+		}
+		// Sending it again would repeat it to the ASPs that stay, so one of those confirms it instead.
+		if heir >= 0 && !stays(e.carrier) {
+			e.carrier, e.mark = s.copies[heir], s.copies[heir].LastTraffic()
+		}
+		switch {
+		case e.confirmed(), !broadcast && e.carrier == s.target(e.sls):
+		case broadcast && stays(e.carrier):
+			e.carrier.Await(&s.waiter)
+			s.drainBy = level3.Never
+			return false
+		case !e.carrier.Ended() && now < s.drainBy:
+			e.carrier.Await(&s.waiter)
+			s.network.point.wakeAt(s.drainBy)
+			return false
+		}
+	}
+	s.settle()
+	s.moved, s.drainBy, s.cursor, s.copies = false, level3.Never, s.entries.front, s.copies[:0]
+	if broadcast && s.owners[0] != nil {
+		for _, asp := range s.Active()[1:] {
+			s.copies = append(s.copies, peers.Of(asp.Peer()))
+		}
+		s.untagged = 1<<lanes - 1
+	}
+	return true
+}

@@ -1,0 +1,224 @@
+package stp
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/internal/sgp"
+	"github.com/spangate/spangate/control/m3ua"
+	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/xua"
+)
+
+// member is an M3UA ASP, and the ASes that it is in.
+type member struct {
+	*sgp.ASP
+	point     *Point
+	may       config.Registration
+	servers   []*server
+	byContext map[m3ua.RoutingContext]*server
+	joined    []*server // by registration
+	views     []*view
+	retrying  bool // its last DATA found no room
+	scheduled bool
+}
+
+func (m *member) listed(list) *bool { return &m.scheduled }
+
+func (m *member) enrol(s *server) {
+	if m.servers = append(m.servers, s); s.hasContext {
+		m.byContext[s.context] = s
+	}
+	m.view(s.network)
+}
+
+// service is the point as [sgp.Service].
+type service struct{ *Point }
+
+// Traffic implements [sgp.Service].
+func (p service) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) error {
+	m, err := m3ua.Parse(raw)
+	if err != nil {
+		return err
+	}
+	if from.ASP() == nil {
+		return xua.UnexpectedMessage
+	}
+	p.catchUp(now)
+	switch sender := p.members[from.ASP()]; m.Type {
+	case m3ua.Data:
+		return sender.data(now, &m)
+	case m3ua.RegistrationRequest:
+		sender.register(now, m.Registrations)
+	case m3ua.DeregistrationRequest:
+		sender.deregister(now, &m)
+	case m3ua.DAUD, m3ua.SCON, m3ua.DUNA, m3ua.DAVA, m3ua.DRST:
+		return sender.ssnm(now, &m)
+	default:
+		return xua.UnexpectedMessage
+	}
+	return nil
+}
+
+// named returns the AS of a Routing Context.
+func (m *member) named(context m3ua.RoutingContext) (*server, error) {
+	if s := m.byContext[context]; s != nil {
+		return s, nil
+	}
+	return nil, &sgp.InterfaceError{Code: xua.InvalidRoutingContext, ID: xua.InterfaceID(context)}
+}
+
+// implied returns the AS of a DATA that has no Routing Context: the only one, or the only one that is active.
+func (m *member) implied() (found *server, err error) {
+	if len(m.servers) == 0 {
+		return nil, xua.NoConfiguredAS
+	}
+	for _, s := range m.servers {
+		switch {
+		case !s.hasContext:
+			return s, nil
+		case !s.HasActive(m.ASP):
+		case found != nil:
+			return nil, xua.MissingParameter
+		default:
+			found = s
+		}
+	}
+	if found == nil {
+		found = m.servers[0]
+	}
+	return found, nil
+}
+
+func (n *network) checkAppearance(m *m3ua.Message) error {
+	if own, has := n.appearance(); m.HasAppearance && (!has || own != m.Appearance) {
+		return &sgp.ParameterError{Code: xua.InvalidNetworkAppearance, Tag: tagNetworkAppearance, Value: uint32(m.Appearance)}
+	}
+	return nil
+}
+
+const tagNetworkAppearance xua.Tag = 0x0200
+
+// The causes of refusing a DATA. Each is for the log, and wraps the code for the peer.
+var (
+	errInactive   = fmt.Errorf("%w: the ASP is not active", xua.UnexpectedMessage)
+	errLabel      = fmt.Errorf("%w: the routing label does not fit the network's variant", xua.InvalidParameterValue)
+	errManagement = fmt.Errorf("%w: MTP3's own messages are not for an ASP to send", xua.InvalidParameterValue)
+	errForeignOPC = fmt.Errorf("%w: the OPC is another AS's or an adjacent point's; a screen for this AS can allow it", xua.InvalidParameterValue)
+	errScreened   = fmt.Errorf("%w: the AS's screen refuses the routing label", xua.InvalidParameterValue)
+	errIndicator  = fmt.Errorf("%w: the network indicator is not the network's", xua.InvalidParameterValue)
+	errTooLong    = fmt.Errorf("%w: the message is too long for the link that it would take", xua.InvalidParameterValue)
+)
+
+func (m *member) data(now time.Duration, d *m3ua.Message) (err error) {
+	var s *server
+	if d.HasContext {
+		s, err = m.named(d.Context)
+	} else {
+		s, err = m.implied()
+	}
+	switch {
+	case err != nil:
+		return err
+	case !s.HasActive(m.ASP) && d.HasContext:
+		return fmt.Errorf("the ASP is not active: %w", &sgp.InterfaceError{Code: xua.UnexpectedMessage, ID: xua.InterfaceID(d.Context)})
+	case !s.HasActive(m.ASP):
+		return errInactive
+	}
+	n := s.network
+	if err := n.checkAppearance(d); err != nil {
+		return err
+	}
+	if verdict, err := s.vet(m, &d.MSU); err != nil {
+		n.refused[verdict]++
+		return err
+	}
+	verdict := n.node.Transfer(now, &d.MSU, s.outlet)
+	if m.retrying = verdict == level3.Later; m.retrying {
+		return sgp.ErrLater
+	}
+	s.rx++
+	if verdict == level3.Taken {
+		return nil
+	}
+	return m.view(n).answer(verdict, &d.MSU)
+}
+
+// vet refuses a label that the sender may not use.
+func (s *server) vet(sender *member, m *mtp3.MSU) (level3.Verdict, error) {
+	n := s.network
+	switch {
+	case !n.Variant.Fits(m):
+		return level3.Malformed, errLabel
+	case m.SI < mtp3.SCCP:
+		return level3.Screened, errManagement
+	case s.screen != nil:
+		if !sender.retrying && !s.screen.Admits(m) { // a message that is offered again has been counted
+			return level3.Screened, errScreened
+		}
+	case s.key != nil && m.OPC == s.key.DPC:
+	case n.adjacent[m.OPC], n.clusters[m.OPC] != nil && !n.isOwn(m.OPC) && !sender.view(n).serves(m.OPC):
+		return level3.Screened, errForeignOPC
+	}
+	return level3.Taken, nil
+}
+
+// answer tells the sender of a message why it was discarded.
+func (v *view) answer(verdict level3.Verdict, m *mtp3.MSU) error {
+	to := mtp3.Range{PointCode: m.DPC}
+	switch verdict {
+	case level3.WrongNetwork:
+		return errIndicator
+	case level3.TooLong:
+		return errTooLong
+	case level3.Malformed:
+		return errLabel
+	case level3.Unequipped:
+		v.complain(m3ua.Message{Type: m3ua.DUPU, User: m.SI, Cause: mtp3.Unequipped}, to)
+	case level3.UserDown:
+		v.complain(m3ua.Message{Type: m3ua.DUPU, User: m.SI, Cause: mtp3.Inaccessible}, to)
+	case level3.Congested:
+		level := v.network.newsOf(m.DPC).congestion
+		v.complain(m3ua.Message{Type: m3ua.SCON, Level: level, HasLevel: level > 0}, to)
+	default:
+		v.complain(m3ua.Message{Type: m3ua.DUNA}, to)
+	}
+	if e := peers.Of(v.member.Peer()).Warn(); e != nil {
+		variant := v.network.Variant
+		e.Stringer("cause", verdict).Str("opc", variant.Format(m.OPC)).Str("dpc", variant.Format(m.DPC)).Uint8("si", uint8(m.SI)).Msg("DATA discarded")
+	}
+	return nil
+}
+
+// subjects returns the ASes that an SSNM message is about, which are all of one network.
+func (m *member) subjects(msg *m3ua.Message) ([]*server, error) {
+	var subjects []*server
+	for _, context := range msg.Contexts {
+		s, err := m.named(context)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Contains(subjects, s) {
+			subjects = append(subjects, s)
+		}
+	}
+	if len(m.servers) == 0 {
+		return nil, xua.NoConfiguredAS
+	}
+	if subjects == nil {
+		subjects = slices.Clone(m.servers)
+	}
+	wrong := subjects[0].network.checkAppearance(msg)
+	subjects = slices.DeleteFunc(subjects, func(s *server) bool { return s.network.checkAppearance(msg) != nil })
+	if len(subjects) == 0 {
+		return nil, wrong
+	}
+	if slices.ContainsFunc(subjects, func(s *server) bool { return s.network != subjects[0].network }) {
+		return nil, xua.MissingParameter
+	}
+	return subjects, nil
+}
