@@ -122,7 +122,7 @@ func TestDefaults(t *testing.T) {
 	got := fmt.Sprint(c.Dataplane, c.Spans[0].TDMoE, c.Links[1].Timeslot, c.Endpoints, c.ASes)
 	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s 0 0 internal} 16 " +
 		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 0 {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
-		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s}]"
+		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s { <nil> <nil> []}}]"
 	if got != want || c.Links[0].LAPD != lapd.PrimaryRate(lapd.Network) || c.Links[1].MTP2 != mtp2.ITU() {
 		t.Errorf("got  %s %+v\nwant %s", got, c.Links, want)
 	}

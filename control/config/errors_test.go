@@ -174,14 +174,16 @@ var mistakes = map[string]string{
 	mtp2Head + `interface_id = 1|` + asHead + `links = ["ss7"]|[as.b]|asps = ["mgc"]|links = ["a"]`: `4: link.a.interface_id: 1 is also that of link.ss7 (line 20), and ASP "mgc" reaches both`,
 
 	// Features of later releases, with no errors in their train.
-	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`:                                        `5: endpoint.a.stack: only the built-in stack`,
-	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:                                                  `4: endpoint.a.rto_min: 2s is above rto_max`,
-	asHead + `routing_context = 1|key = {dpc = 1}`:                                                                      `3: as.a.routing_context: this key is not supported|4: as.a.key: this key is not supported`,
-	`[network.a]|x = 1|[linkset.a]|[[route]]|[[gtt]]|[gtt.to]|[[gtt]]`:                                                  `1: network: this table is not supported|3: linkset: this|4: route: this|5: gtt: this`,
-	`[endpoint.a]|protocol = "m3ua"|addresses = ["::1"]|[asp.a]|endpoint = "a"|addresses = ["::1"]|[as.a]|asps = ["a"]`: `2: endpoint.a.protocol: "m3ua" is not supported`,
+	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`:                                       `5: endpoint.a.stack: only the built-in stack`,
+	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:                                                 `4: endpoint.a.rto_min: 2s is above rto_max`,
+	asHead + `links = ["ss7"]|routing_context = 1`:                                                                     `4: as.a.routing_context: this key is for protocol "m3ua", not "m2ua"`,
+	`[[gtt]]|[gtt.to]|[[gtt]]`:                                                                                         `1: gtt: this table is not supported`,
+	`[endpoint.a]|protocol = "sua"|addresses = ["::1"]|[asp.a]|endpoint = "a"|addresses = ["::1"]|[as.a]|asps = ["a"]`: `2: endpoint.a.protocol: "sua" is not supported`,
 }
 
-func TestMistakes(t *testing.T) {
+func TestMistakes(t *testing.T) { checkMistakes(t, mistakes, surroundings) }
+
+func checkMistakes(t *testing.T, mistakes map[string]string, surroundings string) {
 	for text, errors := range mistakes {
 		_, err := Parse([]byte(strings.ReplaceAll(text, "|", "\n")+"\n"+surroundings), testFile)
 		want := strings.NewReplacer("…", ".*", `\|`, ".*\n"+testFile+":").Replace(regexp.QuoteMeta(errors))
@@ -218,6 +220,10 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte(readText(f, "testdata/full.toml")))
 	for text := range mistakes {
 		f.Add([]byte(strings.ReplaceAll(text, "|", "\n")))
+	}
+	f.Add([]byte(readText(f, "testdata/routing.toml")))
+	for text := range routingMistakes {
+		f.Add([]byte(strings.ReplaceAll(text, "|", "\n") + "\n" + routingSurroundings))
 	}
 	form := regexp.MustCompile(`^` + testFile + `:([1-9]\d*:| and) .+; .+$`)
 	f.Fuzz(func(t *testing.T, data []byte) {

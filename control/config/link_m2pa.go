@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strings"
@@ -56,7 +57,7 @@ func (c *Config) setLinks(links []Link) {
 	}
 }
 
-// allLinks undoes setLinks.
+// allLinks undoes setLinks, and gives each link of a link set the SLC that it has there.
 func (c *Config) allLinks() []Link {
 	links := slices.Clone(c.Links)
 	for _, p := range c.PeerLinks {
@@ -66,6 +67,15 @@ func (c *Config) allLinks() []Link {
 		links = append(links, l)
 	}
 	slices.SortFunc(links, func(a, b Link) int { return strings.Compare(a.Name, b.Name) })
+	slcs := map[string]*uint8{}
+	for _, s := range c.LinkSets {
+		for i := range min(len(s.Links), len(s.SLCs)) {
+			slcs[s.Links[i]] = &s.SLCs[i]
+		}
+	}
+	for i := range links {
+		links[i].SLC = cmp.Or(links[i].SLC, slcs[links[i].Name])
+	}
 	return links
 }
 

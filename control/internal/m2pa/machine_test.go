@@ -35,7 +35,7 @@ func TestRFC4165Section5(t *testing.T) {
 		"5.3 communication lost": {script: aligns + "lose > OUT", cause: errReplaced},
 		"5.4 figure 16, side A": {script: aligns + sendsThree + `flushes data(0,2)x > data(2,0); lpo > outage(2,0) LPO=true;
 			data(1,2)p data(2,2)q; send()d send()e > data(3,0)d data(4,0)e; data(2,3); lpo > LPO=false recovered(4,0);
-			send()f data(3,3)r; ready(0,3) data(1,3)y > ready(3,0) data(4,1)f`, got: "xy"},
+			send()f data(3,3)r; ready(0,3) data(1,3)y > ready(3,0) data(4,0)f data(4,1)`, got: "xy"},
 		"5.4 figure 16, side B": {script: aligns + sendsThree + `flushes outage(-1,0) > RPO=true; data(0,0)x > data(2,0); send()d 5s;
 			recovered(0,0) > RPO=false ready(0,0); send()e > data(1,0)e; ready(0,0) data(1,1)y > data(1,1); 10s`, got: "xy"},
 		"5.5 busy": {script: aligns + `refuses data(0,-1)x > busy; data(1,-1)y 10ms send()a > data(0,-1)a; refuses 1ms > unbusy data(0,1)`, got: "xy"},

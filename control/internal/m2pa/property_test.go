@@ -102,7 +102,7 @@ func FuzzM2PALink(f *testing.F) {
 		for ; len(steps) >= 3; steps = steps[3:] {
 			if kind := int(steps[0]) % (len(statusNames) + len(requests)); kind >= len(statusNames) {
 				e.do(requests[kind-len(statusNames)])
-			} else {
+			} else if e.wire != nil {
 				m := message{status: status(kind), fsn: e.received.plus(int(steps[1]%4) + 1), bsn: e.acked.plus(int(steps[2]%4) - 1), msu: steps[:steps[2]>>7]}
 				e.receive(e.now, uint16(steps[1]>>7), m.append(nil))
 			}
