@@ -23,6 +23,7 @@ type network struct {
 	node     *level3.Node
 	linkSets []config.LinkSet
 	adjacent map[mtp3.PointCode]bool
+	routed   map[mtp3.PointCode]bool // by a route of its own, with no mask
 	lines    []*line
 	servers  []*server
 	clusters map[mtp3.PointCode]*cluster
@@ -50,7 +51,7 @@ type gateway struct {
 }
 
 func newNetwork(p *Point, c config.Network) *network {
-	return &network{Network: c, point: p, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{},
+	return &network{Network: c, point: p, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{}, routed: map[mtp3.PointCode]bool{},
 		log: peers.Throttled(p.log.With().Str("network", c.Name).Logger())}
 }
 
@@ -77,7 +78,9 @@ func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time
 			}
 			route.Via = outlets[s]
 		}
-		c.Routes = append(c.Routes, route)
+		if c.Routes = append(c.Routes, route); r.To.Mask == 0 {
+			n.routed[r.To.PointCode] = true
+		}
 	}
 	n.node = level3.New(c)
 	for s, i := range outlets {
@@ -172,10 +175,10 @@ func (n *network) isOwn(pc mtp3.PointCode) bool {
 	return pc == n.PointCode || slices.Contains(n.Aliases, pc)
 }
 
-// isRouted reports whether a point code is somebody else's, so that a key only takes some of its messages.
-func (n *network) isRouted(pc mtp3.PointCode) bool {
-	_, _, known := n.node.State(pc)
-	return known && n.adjacent[pc]
+// isServed reports whether a point code is available here, whatever becomes of the routes to it.
+func (n *network) isServed(pc mtp3.PointCode) bool {
+	c := n.clusters[pc]
+	return c != nil && c.available && !n.adjacent[pc]
 }
 
 func (n *network) appearance() (m3ua.Appearance, bool) {
@@ -196,13 +199,13 @@ func (n *network) Deliver(now time.Duration, m *mtp3.MSU) level3.Verdict {
 		case !s.key.Matches(n.Variant, m):
 		case s.available():
 			return s.Carry(now, m)
-		case c.available || n.isOwn(m.DPC) || n.isRouted(m.DPC):
+		case c.available || n.isOwn(m.DPC) || n.adjacent[m.DPC]:
 			return level3.UserDown
 		default:
 			return level3.Inaccessible
 		}
 	}
-	if _, _, routed := n.node.State(m.DPC); routed && !n.isOwn(m.DPC) {
+	if n.routed[m.DPC] || n.adjacent[m.DPC] {
 		return level3.NotMine
 	}
 	if !c.available && !n.isOwn(m.DPC) {
@@ -235,7 +238,8 @@ func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 	if c.told && available == c.available {
 		return
 	}
-	if c.available, c.told = available, true; n.isRouted(pc) {
+	isNews := c.told || available
+	if c.available, c.told = available, true; n.adjacent[pc] { // a key takes only some of its messages
 		return
 	}
 	if !n.isOwn(pc) {
@@ -243,7 +247,7 @@ func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 	}
 	to := mtp3.Range{PointCode: pc}
 	for _, v := range n.views {
-		if v.isActive() && !v.serves(pc) {
+		if isNews && v.isActive() && !v.serves(pc) {
 			v.tell(to, n.newsOf(pc))
 		}
 	}
@@ -251,11 +255,13 @@ func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 
 // newsOf is what an ASP is told of a point code. One that is unknown is unavailable (RFC 4666 §4.5.3).
 func (n *network) newsOf(pc mtp3.PointCode) news {
-	if c := n.clusters[pc]; c != nil && !n.isRouted(pc) {
+	if c := n.clusters[pc]; c != nil && !n.adjacent[pc] {
 		if c.available {
 			return news{state: level3.Allowed}
 		}
-		return news{state: level3.Prohibited}
+		if !n.routed[pc] { // as it is in a mated pair, through the mate
+			return news{state: level3.Prohibited}
+		}
 	}
 	if n.isOwn(pc) {
 		return news{state: level3.Allowed}
@@ -269,6 +275,7 @@ func (n *network) Indicate(_ time.Duration, i level3.Indication) {
 	for _, v := range n.views {
 		switch {
 		case !v.isActive():
+		case i.Kind == level3.StateChanged && i.Affected.Mask == 0 && n.isServed(i.Affected.PointCode):
 		case i.Kind == level3.StateChanged:
 			v.tell(i.Affected, news{state: i.State})
 		case n.clusters[i.For] != nil && !v.serves(i.For): // it is meant for other ASes

@@ -232,7 +232,7 @@ func TestRegistration(t *testing.T) {
 
 	c.say(xua.ASPActive, "00060008 00010000").hears("0403"+assigned, active+assigned, "0201"+na+assigned+affected(20))
 	a.hears("0202" + na + rc + affected(33))
-	r.lineHears("80 01800000 54 2100")
+	r.lineHears("80 01800000 14 2100", "80 01800000 54 2100") // TFP when it was registered, then TFA
 	if r.fromLine(isup(1, 33, 0, 7)); len(c.numbers()) != 1 {
 		t.Fatal("the registered key gets no traffic")
 	}

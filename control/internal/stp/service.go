@@ -41,8 +41,9 @@ type service struct{ *Point }
 
 // Traffic implements [sgp.Service].
 func (p service) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) error {
-	m, err := m3ua.Parse(raw)
-	if err != nil {
+	m := &p.in
+	var err error
+	if *m, err = m3ua.Parse(raw); err != nil {
 		return err
 	}
 	if from.ASP() == nil {
@@ -51,13 +52,13 @@ func (p service) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) err
 	p.catchUp(now)
 	switch sender := p.members[from.ASP()]; m.Type {
 	case m3ua.Data:
-		return sender.data(now, &m)
+		return sender.data(now, m)
 	case m3ua.RegistrationRequest:
 		sender.register(now, m.Registrations)
 	case m3ua.DeregistrationRequest:
-		sender.deregister(now, &m)
+		sender.deregister(now, m)
 	case m3ua.DAUD, m3ua.SCON, m3ua.DUNA, m3ua.DAVA, m3ua.DRST:
-		return sender.ssnm(now, &m)
+		return sender.ssnm(now, m)
 	default:
 		return xua.UnexpectedMessage
 	}

@@ -92,7 +92,9 @@ func (v *view) survey(within mtp3.Range, wanted func(mtp3.Range, news) bool) (fo
 		}
 	}
 	for d := range v.network.node.Destinations() {
-		consider(d.To, news{d.State, d.Congestion})
+		if d.To.Mask != 0 || !v.network.isServed(d.To.PointCode) {
+			consider(d.To, news{d.State, d.Congestion})
+		}
 	}
 	for _, s := range v.network.servers {
 		if s.key != nil {
@@ -168,7 +170,7 @@ func (n *network) sendWarnings(now time.Duration) {
 
 // congested sends SCON to the ASes of a point code, or else TFC.
 func (n *network) congested(now time.Duration, w warning) {
-	if n.clusters[w.to] != nil && !n.isRouted(w.to) {
+	if n.clusters[w.to] != nil && !n.adjacent[w.to] {
 		n.Indicate(now, level3.Indication{Kind: level3.Congestion, Affected: mtp3.Range{PointCode: w.about}, Level: w.level, For: w.to})
 	} else {
 		n.node.SendTFC(now, w.to, w.about, w.level)

@@ -45,7 +45,8 @@ type Point struct {
 	departed     agenda[*member] // down, and yet to leave the ASes that they registered in
 	deadline     time.Duration
 
-	out []byte // the message being built
+	in  m3ua.Message // the one being dealt with, which would otherwise escape to the heap
+	out []byte       // the message being built
 }
 
 // agenda is a list on which each item stands once.
