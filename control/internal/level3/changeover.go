@@ -25,6 +25,7 @@ type changeover struct {
 	bsn, fsn         uint32 // the last accepted by this end, and by the far end
 	hasBSN, knowsFSN bool
 	order            heading // what the far end sent, if it is yet to be answered
+	answered         heading // and the last that was
 	// stale says that later traffic has gone another way, during an outage, so that what level 2 has must not follow it.
 	stale bool
 }
@@ -45,7 +46,7 @@ func (l *Link) countChangeover() {
 func (l *Link) beginChangeover() {
 	n, c := l.n, &l.changeover
 	l.countChangeover()
-	c.hasBSN, c.knowsFSN = false, false
+	c.hasBSN, c.knowsFSN, c.answered = false, false, 0
 	if c.phase == retrieving { // after an outage; that will do
 		return
 	}
@@ -55,6 +56,8 @@ func (l *Link) beginChangeover() {
 	for _, other := range n.links {
 		if other.changeover.phase == ordered {
 			other.sendOrder()
+		} else if other.state == idle && other.changeover.answered != 0 {
+			other.acknowledge(other.changeover.answered)
 		}
 	}
 }
@@ -98,7 +101,7 @@ func (l *Link) acknowledge(order heading) {
 	} else if order == xco || c.bsn > 127 || order == eco && l.cfg.SequenceBits > 7 {
 		g.heading = xca
 	}
-	c.order = 0
+	c.order, c.answered = 0, order
 	l.set.send(g)
 }
 

@@ -18,11 +18,11 @@ func (k key) span() mtp3.Range {
 	return mtp3.Range{PointCode: mtp3.PointCode(k & 0xffffff), Mask: k.mask()}
 }
 
-// index finds the longest match, with one probe of a hash table for each mask in use. An entry
-// is eight octets and names a group, so that routing a message does not touch its destination.
+// index finds the longest match, with one look in a hash table for each mask in use. It is a cuckoo
+// table: a key is in one of two places, and both are read without a branch, so that the time does not
+// grow with the load. An entry names a group, so that routing a message does not touch its destination.
 type index struct {
 	entries []entry
-	shift   uint8
 	used    int
 	masks   []uint8 // ascending
 }
@@ -32,44 +32,70 @@ type entry struct {
 	group uint32 // a group's id, or 0 if the destination must be asked
 }
 
-// place returns the entry that has a key, or the empty one that would.
-func (x *index) place(k key) *entry {
-	for i := uint64(k) * 0x9e3779b97f4a7c15 >> (x.shift & 63); ; i = (i + 1) & uint64(len(x.entries)-1) {
-		if e := &x.entries[i]; e.key == k || e.key == 0 {
-			return e
-		}
-	}
+// maxEvictions is how many entries one insertion may move before the table grows.
+const maxEvictions = 100
+
+func (x *index) places(k key) (first, second *entry) {
+	high, low := bits.Mul64(uint64(k)*0x9e3779b97f4a7c15, 0xd6e8feb86659fd93)
+	hash, last := high^low, uint64(len(x.entries)-1)
+	return &x.entries[hash&last], &x.entries[hash>>32&last]
 }
+
+// ifEqual returns all ones if two keys are the same, and otherwise 0.
+func ifEqual(a, b key) uint32 { return uint32((uint64(a^b) - 1) >> 32) }
 
 // find returns the narrowest range that has a point code and at least a mask, or the zero entry.
 func (x *index) find(pc mtp3.PointCode, least uint8) entry {
 	for _, mask := range x.masks {
-		if mask >= least {
-			if e := x.place(keyOf(pc, mask)); e.key != 0 {
-				return *e
-			}
+		k := keyOf(pc, mask)
+		a, b := x.places(k)
+		if inA, inB := ifEqual(a.key, k), ifEqual(b.key, k); inA|inB != 0 && mask >= least {
+			return entry{k, a.group&inA | b.group&inB}
 		}
 	}
 	return entry{}
 }
 
 func (x *index) set(k key, group uint32) {
-	if 2*x.used >= len(x.entries) {
-		old := x.entries
-		x.entries = make([]entry, max(64, 2*len(old)))
-		x.shift = uint8(64 - bits.TrailingZeros(uint(len(x.entries))))
-		for _, e := range old {
-			if e.key != 0 {
-				*x.place(e.key) = e
+	if x.used > 0 {
+		if a, b := x.places(k); a.key == k {
+			a.group = group
+			return
+		} else if b.key == k {
+			b.group = group
+			return
+		}
+	}
+	if i, found := slices.BinarySearch(x.masks, k.mask()); !found {
+		x.masks = slices.Insert(x.masks, i, k.mask())
+	}
+	if x.used++; 5*x.used > 2*len(x.entries) {
+		x.grow()
+	}
+	x.insert(entry{k, group})
+}
+
+func (x *index) insert(e entry) {
+	for ; ; x.grow() {
+		var left *entry
+		for range maxEvictions {
+			place, other := x.places(e.key)
+			if place == left {
+				place = other
+			}
+			if e, *place, left = *place, e, place; e.key == 0 {
+				return
 			}
 		}
 	}
-	e := x.place(k)
-	if e.key == 0 {
-		x.used++
-		if i, found := slices.BinarySearch(x.masks, k.mask()); !found {
-			x.masks = slices.Insert(x.masks, i, k.mask())
+}
+
+func (x *index) grow() {
+	old := x.entries
+	x.entries = make([]entry, max(64, 2*len(old)))
+	for _, e := range old {
+		if e.key != 0 {
+			x.insert(e)
 		}
 	}
-	*e = entry{k, group}
 }

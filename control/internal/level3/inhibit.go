@@ -8,6 +8,7 @@ import (
 
 // The reasons for which management inhibiting is refused at this end.
 var (
+	ErrNoInhibiting = errors.New("the network's variant has no inhibiting")
 	ErrLastLink     = errors.New("inhibiting the link would make a destination inaccessible")
 	ErrUnreachable  = errors.New("the adjacent point is inaccessible, so it cannot be asked")
 	ErrNotInhibited = errors.New("the link is not inhibited at this end")
@@ -27,6 +28,8 @@ type inhibition struct {
 func (l *Link) Inhibit(now time.Duration) error {
 	l.n.now = now
 	switch i := &l.inhibition; {
+	case !l.n.format.inhibiting:
+		return ErrNoInhibiting
 	case i.asked == lun:
 		return ErrPending
 	case i.local || i.asked == lin:

@@ -36,16 +36,16 @@ type format struct {
 	testSI          mtp3.ServiceIndicator
 
 	// The procedures that it has.
-	linkTest, restart, restriction, clusters, userFlow, levels, congestionTest bool
+	linkTest, restart, inhibiting, restriction, clusters, userFlow, levels, congestionTest bool
 }
 
 var formats = [...]format{
 	mtp3.ITU: {pointCodeOctets: 2, codeBits: 8, packedTFC: true, testSI: mtp3.Test,
-		linkTest: true, restart: true, restriction: true, userFlow: true},
+		linkTest: true, restart: true, inhibiting: true, restriction: true, userFlow: true},
 	mtp3.ANSI: {pointCodeOctets: 3, codeBits: 8, slcInBody: true, priority: 3, testSI: mtp3.SpecialTest,
-		linkTest: true, restart: true, restriction: true, clusters: true, userFlow: true, levels: true, congestionTest: true},
+		linkTest: true, restart: true, inhibiting: true, restriction: true, clusters: true, userFlow: true, levels: true, congestionTest: true},
 	mtp3.China: {pointCodeOctets: 3, codeBits: 8, testSI: mtp3.Test,
-		linkTest: true, restart: true, restriction: true, userFlow: true},
+		linkTest: true, restart: true, inhibiting: true, restriction: true, userFlow: true},
 	mtp3.Japan: {pointCodeOctets: 2, spareOctets: 1, codeBits: 2, lists: true, priorityBelow: true, priority: 3, testSI: mtp3.Test,
 		levels: true},
 }
@@ -73,8 +73,12 @@ func (f *format) layout(h heading) (b body, bits int) {
 		return linkBody, 24
 	case cbd, cba:
 		return linkBody, f.codeBits
-	case eco, eca, lin, lun, lia, lua, lid, lfu, llt, lrt, dlc, cnp:
+	case eco, eca:
 		return linkBody, 0
+	case lin, lun, lia, lua, lid, lfu, llt, lrt, dlc, cnp:
+		if f.inhibiting { // the variant that lacks it has no data link connection either
+			return linkBody, 0
+		}
 	case rct, tra, trw:
 		return emptyBody, 0
 	case tfp, tfr, tfa, rst, rsr:

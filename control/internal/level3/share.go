@@ -83,8 +83,11 @@ func (g *group) share() {
 		}
 		var away, moved []*lane
 		for i := range size {
-			// In Gray code's order no one bit decides, so users that keep a bit fixed still use every link.
-			l := &g.lanes[first+(i^i>>1)]
+			// The upper half is dealt backwards. Then no one bit decides, and users that keep a bit fixed still use every link.
+			l := &g.lanes[first+i]
+			if i >= size/2 {
+				l = &g.lanes[first+size+size/2-1-i]
+			}
 			if home := g.paths[(first+i)%len(g.paths)]; home.usable {
 				give(l, home)
 			} else {

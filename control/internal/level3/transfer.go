@@ -122,7 +122,8 @@ func (n *Node) distribute(m *mtp3.MSU, from *via) Verdict {
 
 // backup returns the accessible destination that is configured for exactly a served point code, or nil.
 func (n *Node) backup(pc mtp3.PointCode) *destination {
-	if d := n.destinations[keyOf(pc, 0)]; d != nil && !d.learnt && d.want != nil && !n.owns(pc) {
+	_, served := n.served[pc]
+	if d := n.destinations[keyOf(pc, 0)]; served && d != nil && !d.learnt && d.want != nil {
 		return d
 	}
 	return nil
