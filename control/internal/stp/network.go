@@ -19,17 +19,18 @@ import (
 // network is one MTP3 node, and the application servers that are its users.
 type network struct {
 	config.Network
-	point    *Point
-	node     *level3.Node
-	linkSets []config.LinkSet
-	adjacent map[mtp3.PointCode]bool
-	routed   map[mtp3.PointCode]bool // by a route of its own, with no mask
-	lines    []*line
-	servers  []*server
-	clusters map[mtp3.PointCode]*cluster
-	views    []*view
-	refused  [level3.Verdicts]uint64 // from ASPs, before the node saw them
-	log      zerolog.Logger
+	point        *Point
+	node         *level3.Node
+	linkSets     []config.LinkSet
+	adjacent     map[mtp3.PointCode]bool
+	routed       map[mtp3.PointCode]bool // by a route of its own, with no mask
+	lines        []*line
+	servers      []*server
+	clusters     map[mtp3.PointCode]*cluster
+	views        []*view
+	refused      [level3.Verdicts]uint64 // from ASPs, before the node saw them
+	fromInactive uint64
+	log          zerolog.Logger
 
 	warnings, warned []warning // yet to be sent, and sent or not since warningGap before warnedUntil
 	warnedUntil      time.Duration

@@ -75,7 +75,7 @@ func TestProcedures(t *testing.T) {
 			}
 			a.hears("0201"+na+rc+affected(99), "0201"+na+rc+affected(20), "0205"+na+rc+affected(2)+" 204=00010005")
 			r.lineHears()
-			for cause, want := range map[string]uint64{"screened": 3, "malformed": 1, "wrong_network": 1, "too_long": 1, "no_route": 1, "inaccessible": 1, "unequipped": 1} {
+			for cause, want := range map[string]uint64{"inactive_asp": 2, "screened": 3, "malformed": 1, "wrong_network": 1, "too_long": 1, "no_route": 1, "inaccessible": 1, "unequipped": 1} {
 				if got := r.discards(cause); got != want {
 					r.t.Fatalf("%d are counted as %s", got, cause)
 				}
@@ -153,6 +153,18 @@ func TestAScreenDecidesAndCounts(t *testing.T) {
 	}
 	if counts, sent := r.Routing(0, r.Core.ASes()[0]).Screen, r.toLine(); fmt.Sprint(counts) != "[1 1 2]" || len(sent) != 1 {
 		t.Errorf("the rules counted %v, and the line got %v", counts, sent)
+	}
+}
+
+func TestAMessageThatWaitedOpensTheScreenToNoOther(t *testing.T) {
+	r := newRig(t, pair(`, screen = [{action = "allow", dpc = [1]}]`))
+	a := r.active(0)
+	for taken := true; taken; {
+		taken = a.send(isup(10, 1, 0, 0))
+	}
+	a.crash()
+	if r.active(0).send(isup(10, 20, 0, 0)); r.discards("screened") != 1 {
+		t.Errorf("the discards are %v", r.Networks()[0].Discards)
 	}
 }
 

@@ -23,8 +23,15 @@ type member struct {
 	byContext map[m3ua.RoutingContext]*server
 	joined    []*server // by registration
 	views     []*view
-	retrying  bool // its last DATA found no room
+	waiting   passage // of its last DATA, if that found no room
 	scheduled bool
+}
+
+// passage is all that a screen looks at.
+type passage struct {
+	from     *server
+	opc, dpc mtp3.PointCode
+	si       mtp3.ServiceIndicator
 }
 
 func (m *member) listed(list) *bool { return &m.scheduled }
@@ -125,9 +132,10 @@ func (m *member) data(now time.Duration, d *m3ua.Message) (err error) {
 	switch {
 	case err != nil:
 		return err
-	case !s.HasActive(m.ASP) && d.HasContext:
-		return fmt.Errorf("the ASP is not active: %w", &sgp.InterfaceError{Code: xua.UnexpectedMessage, ID: xua.InterfaceID(d.Context)})
 	case !s.HasActive(m.ASP):
+		if s.network.fromInactive++; d.HasContext {
+			return fmt.Errorf("the ASP is not active: %w", &sgp.InterfaceError{Code: xua.UnexpectedMessage, ID: xua.InterfaceID(d.Context)})
+		}
 		return errInactive
 	}
 	n := s.network
@@ -139,9 +147,11 @@ func (m *member) data(now time.Duration, d *m3ua.Message) (err error) {
 		return err
 	}
 	verdict := n.node.Transfer(now, &d.MSU, s.outlet)
-	if m.retrying = verdict == level3.Later; m.retrying {
+	if verdict == level3.Later {
+		m.waiting = passage{s, d.MSU.OPC, d.MSU.DPC, d.MSU.SI}
 		return sgp.ErrLater
 	}
+	m.waiting = passage{}
 	s.rx++
 	if verdict == level3.Taken {
 		return nil
@@ -158,7 +168,7 @@ func (s *server) vet(sender *member, m *mtp3.MSU) (level3.Verdict, error) {
 	case m.SI < mtp3.SCCP:
 		return level3.Screened, errManagement
 	case s.screen != nil:
-		if !sender.retrying && !s.screen.Admits(m) { // a message that is offered again has been counted
+		if sender.waiting != (passage{s, m.OPC, m.DPC, m.SI}) && !s.screen.Admits(m) { // a message that is offered again has been counted
 			return level3.Screened, errScreened
 		}
 	case s.key != nil && m.OPC == s.key.DPC:

@@ -40,6 +40,7 @@ type view struct {
 	order     fifo[mtp3.Range]
 	latest    map[mtp3.Range]news
 	waiter    peers.Waiter
+	greeting  bool // it has become active, and is yet to be told what it cannot reach
 	scheduled bool
 }
 
@@ -76,11 +77,10 @@ func (v *view) tell(about mtp3.Range, n news) {
 
 func (v *view) forget() { v.order, v.latest = fifo[mtp3.Range]{}, map[mtp3.Range]news{} }
 
-// greet tells an ASP that has become active what it cannot reach (§4.5.1).
+// greet is for an ASP that has become active (§4.5.1). One survey serves for all the ASes of an ASP Active.
 func (v *view) greet() {
-	v.survey(mtp3.Range{Mask: 32}, func(to mtp3.Range, n news) bool {
-		return n != news{state: level3.Allowed} && (to.Mask != 0 || !v.serves(to.PointCode))
-	})
+	v.greeting = true
+	v.member.point.readyViews.add(v)
 }
 
 // survey tells the ASP of the destinations within a range that are wanted, and reports whether there were any.
@@ -105,6 +105,12 @@ func (v *view) survey(within mtp3.Range, wanted func(mtp3.Range, news) bool) (fo
 }
 
 func (v *view) serve(time.Duration) {
+	if v.greeting && v.isActive() {
+		v.survey(mtp3.Range{Mask: 32}, func(to mtp3.Range, n news) bool {
+			return n != news{state: level3.Allowed} && (to.Mask != 0 || !v.serves(to.PointCode))
+		})
+	}
+	v.greeting = false
 	for !v.order.empty() && v.member.Peer() != nil {
 		if a := peers.Of(v.member.Peer()); !a.Open() {
 			a.Await(&v.waiter)

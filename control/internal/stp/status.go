@@ -20,6 +20,7 @@ func (p *Point) Networks() []manage.Network {
 	all := []manage.Network{}
 	for _, n := range p.networks {
 		s := manage.Network{Name: n.Name, PointCode: n.Variant.Format(n.PointCode), Destinations: []manage.Destination{}, Discards: map[string]uint64{}}
+		s.Discards["inactive_asp"] = n.fromInactive
 		discards := n.node.Discards()
 		for v := level3.NoRoute; v < level3.Verdicts; v++ {
 			s.Discards[v.String()] = discards[v] + n.refused[v]

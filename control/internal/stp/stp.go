@@ -145,8 +145,8 @@ func (p *Point) Turn(now time.Duration) {
 	for _, g := range p.gateways {
 		g.Turn(now)
 	}
-	p.readyServers.each(now, (*server).serve)
 	p.readyLines.each(now, (*line).serve)
+	p.readyServers.each(now, (*server).serve)
 	for _, n := range p.networks {
 		if n.sendWarnings(now); now >= n.node.Deadline() {
 			n.node.Tick(now)

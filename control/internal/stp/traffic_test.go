@@ -157,7 +157,7 @@ func TestAFullASHoldsItsSendersBackAndWarnsThem(t *testing.T) {
 	a, d := r.active(0), r.active(3)
 	n, big := uint32(0), make([]byte, 4000)
 	for m := isup(20, 10, 0, 0); ; n++ {
-		if m.Data = append(isup(0, 0, 0, n).Data, big...); !d.send(m) {
+		if m.Data = slices.Concat(isup(0, 0, 0, n).Data, big); !d.send(m) {
 			break
 		}
 	}
@@ -177,7 +177,9 @@ func TestAFullASHoldsItsSendersBackAndWarnsThem(t *testing.T) {
 func TestAFailureIsSeenBehindMSUsThatWait(t *testing.T) {
 	r := newRig(t, pair(""))
 	r.active(0)
-	for d, m := r.active(3), (mtp3.MSU{OPC: 20, DPC: 10, SI: mtp3.SCCP, NI: mtp3.National, Data: make([]byte, 60000)}); d.send(m); {
+	d := r.active(3)
+	for taken := true; taken; {
+		taken = d.send(mtp3.MSU{OPC: 20, DPC: 10, SI: mtp3.SCCP, NI: mtp3.National, Data: make([]byte, 60000)})
 	}
 	r.fromLine(isup(1, 10, 0, 0))
 	r.push(port.Record{Kind: port.ReleaseIndication})
