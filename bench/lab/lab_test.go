@@ -48,3 +48,7 @@ func TestKernelSCTPTransport(t *testing.T) {
 func TestCallsOverKernelSCTP(t *testing.T) {
 	inGuest(t, "modprobe sctp", "bench/e2e", "KernelSCTP")
 }
+
+func TestM3UAWithOsmoSTP(t *testing.T) {
+	inGuest(t, "modprobe sctp", "bench/e2e", "OsmoSTP")
+}
