@@ -58,7 +58,7 @@ func (n *Node) SendTFC(now time.Duration, to, affected mtp3.PointCode, level uin
 	}
 }
 
-// SendUPU tells a point that a user part is unavailable at another (Q.704 §11.7). Japan has no UPU.
+// SendUPU tells a point that a user part is unavailable at another (Q.704 §11.2.7). Japan has no UPU.
 func (n *Node) SendUPU(now time.Duration, to, affected mtp3.PointCode, user mtp3.ServiceIndicator, cause mtp3.UnavailableCause) {
 	if n.now = now; n.format.userFlow && user >= mtp3.SCCP && n.cfg.Variant.Holds(to|affected) {
 		n.originate(n.label(to, &message{heading: upu, affected: affected, user: user, cause: cause}))

@@ -102,7 +102,7 @@ func TestChangeover(t *testing.T) {
 			r.expect(c.order, "a1 #3") // the other link's own traffic does not wait
 			r.hear("a1", message{heading: c.answer, number: 5})
 			r.expect(c.then...)
-			r.retrieve("a0", first)
+			r.retrieve(first)
 			r.expect("a1 #1", "a1 #2")
 		})
 	}
@@ -113,7 +113,7 @@ func TestChangeoverWithNoAnswer(t *testing.T) {
 	r.ports["a0"].BSN(0, 9, true)
 	r.expect("a1 COO slc0 9")
 	r.after(std.T2, "a0 retrieve unsent") // T17 is over, but starting would discard the buffers
-	r.retrieve("a0")
+	r.retrieve()
 	r.expect("a0 start", "a1 #2")
 	r.hear("a1", message{heading: coo})
 	r.expect("a1 ECA slc0")
@@ -135,7 +135,7 @@ func TestChangeoverWithAnUnreasonableFSN(t *testing.T) {
 	r.ports["a0"].BSN(0, 9, true)
 	r.hear("a1", message{heading: coa, number: 99})
 	r.ports["a0"].RetrievalComplete(0, false)
-	r.retrieve("a0")
+	r.retrieve()
 	r.expect("a1 COO slc0 9", "a0 retrieve 99", "a0 retrieve unsent", "a1 #2")
 }
 
@@ -153,7 +153,7 @@ func TestTimeControlledChangeover(t *testing.T) {
 	r.send(20, 0)
 	r.expect("a0 #1", "a0 bsn?")
 	r.after(std.T1, "a0 retrieve unsent")
-	r.retrieve("a0", r.ports["a0"].last)
+	r.retrieve(r.ports["a0"].last)
 	r.expect("b0 #1", "b0 #2")
 
 	// The way back is by time too.
@@ -182,7 +182,7 @@ func TestWhatALoneLinkCannotDivertIsCounted(t *testing.T) {
 	r.ports["a0"].BSN(0, 9, true)
 	equal(t, r.send(10, 0), Inaccessible)
 	r.wait(std.T1)
-	r.retrieve("a0", r.ports["a0"].last)
+	r.retrieve(r.ports["a0"].last)
 	equal(t, r.Discards(), [Verdicts]uint64{Inaccessible: 2})
 	equal(t, r.heldOctets, 0)
 }
@@ -192,7 +192,7 @@ func returning(t *testing.T) *rig {
 	r, _ := failing(t, 7)
 	r.ports["a0"].BSN(0, 9, true)
 	r.hear("a1", message{heading: coa})
-	r.retrieve("a0")
+	r.retrieve()
 	r.wait(std.T17)
 	r.lines = nil
 	r.align("a0")
@@ -228,7 +228,7 @@ func TestADiversionBufferPushesBack(t *testing.T) {
 	r.ports["a1"].full = true
 	r.ports["a0"].BSN(0, 9, true)
 	r.hear("a1", message{heading: coa})
-	r.retrieve("a0")
+	r.retrieve()
 	equal(t, r.send(10, 0), Later)
 	r.expect("a0 retrieve 0")
 	r.ports["a1"].full = false
@@ -254,7 +254,7 @@ func TestProcessorOutage(t *testing.T) {
 			outage(a0.Link, r.clock, true)
 			r.send(10, 0)
 			r.after(std.T1, "a0 retrieve unsent")
-			r.retrieve("a0", a0.last)
+			r.retrieve(a0.last)
 			r.expect("a1 #2", "a1 #3")
 			outage(a0.Link, r.clock, false)
 			r.expect("a0 flush", "a1 CBD slc0 1")

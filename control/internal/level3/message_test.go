@@ -191,7 +191,9 @@ func FuzzReceive(f *testing.F) {
 			case 8:
 				l.Congestion(r.clock, 2, 1)
 			case 9:
-				l.passed()
+				if l.state == proving {
+					l.passed()
+				}
 			default:
 				r.send(0x1234, script[0])
 			}

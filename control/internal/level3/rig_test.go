@@ -78,6 +78,8 @@ func (p *port) Send(msu []byte, _ uint8) bool {
 	m, _ := p.rig.cfg.Variant.Parse(msu)
 	g, _ := parse(p.rig.cfg.Variant, &m)
 	switch b, bits := p.rig.format.layout(g.heading); {
+	case len(m.Data) == 0:
+		p.log("empty")
 	case m.SI >= mtp3.SCCP:
 		p.log(fmt.Sprintf("#%d", m.Data[0]))
 	case bits > 0:
@@ -212,12 +214,12 @@ func (r *rig) align(link string) {
 	r.pass(link)
 }
 
-// retrieve completes a retrieval.
-func (r *rig) retrieve(link string, msus ...[]byte) {
+// retrieve completes a retrieval from a0.
+func (r *rig) retrieve(msus ...[]byte) {
 	for _, msu := range msus {
-		r.ports[link].Retrieved(r.clock, msu, 0)
+		r.ports["a0"].Retrieved(r.clock, msu, 0)
 	}
-	r.ports[link].RetrievalComplete(r.clock, true)
+	r.ports["a0"].RetrievalComplete(r.clock, true)
 }
 
 func (r *rig) state(pc mtp3.PointCode) RouteState {

@@ -18,12 +18,13 @@ var variants = []mtp3.Variant{mtp3.ITU, mtp3.ANSI, mtp3.China, mtp3.Japan}
 type trial struct {
 	*network
 	*rand.Rand
-	a, b mtp3.PointCode
+	a, b       mtp3.PointCode
+	leastDelay time.Duration // of a link; the most is 30 ms
 }
 
 func newTrial(t *rapid.T, a, b mtp3.PointCode, transfer ...bool) *trial {
 	v := rapid.SampledFrom(variants).Draw(t, "variant")
-	return &trial{newNetwork(v, transfer...), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)), a, b}
+	return &trial{newNetwork(v, transfer...), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)), a, b, 0}
 }
 
 func (x *trial) upTo(d time.Duration) time.Duration { return ms + time.Duration(x.Int64N(int64(d))) }
@@ -31,7 +32,7 @@ func (x *trial) upTo(d time.Duration) time.Duration { return ms + time.Duration(
 func (x *trial) joinAtRandom(a, b mtp3.PointCode, links int) []*wire {
 	delays := make([]time.Duration, links)
 	for i := range delays {
-		delays[i] = x.upTo(30 * ms)
+		delays[i] = x.leastDelay + x.upTo(30*ms-x.leastDelay)
 	}
 	return x.join(a, b, []int{7, 12, 24}[x.IntN(3)], delays...)
 }
@@ -105,8 +106,9 @@ func TestChangeoverWithRetrievalLosesAndRepeatsNothing(t *testing.T) {
 }
 
 // mesh is the basic network of Q.705: 1 and 6 each have a mated pair of transfer points, 2-3 and 4-5.
-func mesh(t *rapid.T) *trial {
+func mesh(t *rapid.T, leastDelay time.Duration) *trial {
 	x := newTrial(t, 1, 6, false, true, true, true, true, false)
+	x.leastDelay = leastDelay
 	for _, ends := range [][2]mtp3.PointCode{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {2, 5}, {3, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 6}} {
 		x.joinAtRandom(ends[0], ends[1], 1+x.IntN(2))
 	}
@@ -128,10 +130,11 @@ func mesh(t *rapid.T) *trial {
 	return x
 }
 
-// Between link sets order rests on timers, so here one diversion ends before the next begins.
+// Between link sets order rests on timers, so here one diversion ends before the next begins. Changeover
+// does not wait for what the far end has accepted to go further, so here no link is much slower than another.
 func TestReroutingInAMeshKeepsEachSLSInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		x := mesh(t)
+		x := mesh(t, 25*ms)
 		for range 5 {
 			if w := x.wires[x.IntN(len(x.wires))]; w.broken {
 				w.broken = false
@@ -149,7 +152,7 @@ func TestReroutingInAMeshKeepsEachSLSInOrder(t *testing.T) {
 
 func TestNoMessageLoopsWhateverFails(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		x := mesh(t)
+		x := mesh(t, 0)
 		for range 40 {
 			x.run(x.upTo(400*ms), x.load)
 			if w := x.wires[x.IntN(len(x.wires))]; w.broken {
