@@ -235,10 +235,12 @@ func (m *machine) statusWhileAligning(now time.Duration, msg *message) {
 			m.expect(msg.fsn)
 		}
 		m.peerReady, m.remote = m.peerReady || msg.status == ready || m.state != alignedReady, m.remote || msg.status == processorOutage
-		if m.state == aligned { // the far end omits proving
+		switch m.state {
+		case aligned: // the far end omits proving
 			m.beginProving(now)
-		} else if m.state == alignedReady {
+		case alignedReady:
 			m.enterService(now)
+		default:
 		}
 	case processorRecovered:
 		m.readyDue, m.remote = m.readyDue || m.remote, false
@@ -294,7 +296,7 @@ func (m *machine) statusInService(now time.Duration, stream uint16, msg *message
 		m.acknowledge(msg.bsn)
 		m.setPeerBusy(now, msg.status == busy)
 	case ready:
-		if stream == statusStream && !(m.peerReady && m.awaitsReady) {
+		if stream == statusStream && (!m.peerReady || !m.awaitsReady) {
 			m.peerReady = true
 		} else {
 			m.receiveReady(now, msg)

@@ -75,7 +75,7 @@ func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 			}
 		}
 		for i, e := range p.ends {
-			if got := append(p.ends[1-i].got, e.back...); !slices.Equal(got, p.sent[i]) {
+			if got := slices.Concat(p.ends[1-i].got, e.back); !slices.Equal(got, p.sent[i]) {
 				t.Fatalf("of %d from end %d, these arrived or were retrieved: %s\n%s\n%s", len(p.sent[i]), i, got, e.trace, p.ends[1-i].trace)
 			}
 		}
