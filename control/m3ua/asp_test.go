@@ -177,7 +177,11 @@ func TestIPSPSingleExchange(t *testing.T) {
 	ctx, h := patient(t), dial()
 	sent := meanwhile(func() error { return a.Send(ctx, in5) })
 	h.says("0401").gets(failure + "06").says("0301").gets("0304")
-	if _, err := dial().Read(make([]byte, 1)); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+	second, err := net.Dial("tcp", h.RemoteAddr().String()) // the reset may come before Dial returns
+	if err == nil {
+		_, err = play(t, second, nil).Read(make([]byte, 1))
+	}
+	if err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("a second association of the one peer: %v", err)
 	}
 	h.says("0101" + isup).gets(failure + "06").says("0401" + rc6).gets(failure + "1a" + rc6).says("0402" + rc6).gets(failure + "19" + rc6)
