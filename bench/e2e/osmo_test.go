@@ -164,9 +164,10 @@ gateway = "osmo"
 
 	must(t, theirs.Deactivate(patient(t), theirs.context))
 	must(t, theirs.Deregister(patient(t), theirs.context))
-	t.Log(&g.stderr)
+	g.stop()
 }
 
+// As an ASP, osmo-stp 1.6 goes active without registering, so its AS is configured.
 func TestOsmoSTPAsOurASP(t *testing.T) {
 	onlyInGuest(t)
 	g := runGateway(t, besideOsmo+`
@@ -186,7 +187,7 @@ key = { dpc = 100 }
   sctp-role client
  as spangate m3ua
   asp spangate
-  routing-key 7 0.0.2
+  routing-key 7 0.12.4
  route-table system
   update route 0.0.2 7.255.7 linkset spangate
 `)
@@ -195,5 +196,5 @@ key = { dpc = 100 }
 	ours.reaches(t, theirs)
 	must(t, osmo.cmd.Process.Kill())
 	ours.hears(t, m3ua.DUNA, behindOsmo)
-	t.Log(&g.stderr)
+	g.stop()
 }
