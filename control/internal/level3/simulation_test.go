@@ -130,22 +130,21 @@ func mesh(t *rapid.T, leastDelay time.Duration) *trial {
 	return x
 }
 
-// Between link sets order rests on timers, so here one diversion ends before the next begins. Changeover
+// Between link sets order rests on timers, so here one link is down at a time. Changeover
 // does not wait for what the far end has accepted to go further, so here no link is much slower than another.
 func TestReroutingInAMeshKeepsEachSLSInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		x := mesh(t, 25*ms)
-		for range 5 {
-			if w := x.wires[x.IntN(len(x.wires))]; w.broken {
-				w.broken = false
-			} else {
-				x.cutAtRandom(w)
-			}
-			x.run(3500*ms, x.load)
+		for range 4 {
+			w := x.wires[x.IntN(len(x.wires))]
+			x.cutAtRandom(w)
+			x.run(2500*ms, x.load)
+			w.broken = false
+			x.run(2500*ms, x.load)
 		}
 		x.run(time.Second, nil)
-		if _, repeated, overtaken := x.audit(); repeated+overtaken != 0 || len(x.arrived) == 0 {
-			t.Fatalf("%d repeated, %d overtaken\n%s", repeated, overtaken, strings.Join(x.warnings, "\n"))
+		if lost, repeated, overtaken := x.audit(); lost+repeated+overtaken != 0 || len(x.arrived) == 0 {
+			t.Fatalf("%d lost, %d repeated, %d overtaken\n%s", lost, repeated, overtaken, strings.Join(x.warnings, "\n"))
 		}
 	})
 }
