@@ -143,9 +143,19 @@ func (s *sctpCodec) write(fd int) (err error) {
 	var wire [4]byte // the kernel copies the PPID as it is, so it is given in network byte order
 	binary.BigEndian.PutUint32(wire[:], s.ppid)
 	rest := s.out
-	for sent := kernelBatch; sent == kernelBatch && len(rest) > 0; {
-		count := 0
-		for next := rest; count < kernelBatch && len(next) > 0; count++ {
+	for held, sent, count := 0, 0, 0; sent == count && len(rest) > 0; {
+		// held is how many messages are left of a bundle. All but its last are sent with MSG_MORE.
+		if held == 0 {
+			held = bundle(fd, rest)
+		}
+		limit, flags := kernelBatch, 0
+		if held > 1 {
+			limit, flags = min(held-1, kernelBatch), unix.MSG_MORE
+		} else if held == 1 {
+			limit = 1
+		}
+		count = 0
+		for next := rest; count < limit && len(next) > 0; count++ {
 			end := outHeader + binary.NativeEndian.Uint32(next[2:])
 			s.tx.set(count, next[outHeader:end])
 			c := &s.tx.controls[count]
@@ -154,7 +164,8 @@ func (s *sctpCodec) write(fd int) (err error) {
 			c.info = sctp.SndRcvInfo{Stream: binary.NativeEndian.Uint16(next), PPID: binary.NativeEndian.Uint32(wire[:])}
 			next = next[end:]
 		}
-		sent, err = transfer(unix.SYS_SENDMMSG, fd, s.tx.messages[:count])
+		sent, err = transferWith(unix.SYS_SENDMMSG, fd, s.tx.messages[:count], flags)
+		held = max(held-sent, 0)
 		for _, b := range s.tx.buffers[:sent] {
 			rest = rest[outHeader+b.Len:]
 		}
@@ -162,6 +173,25 @@ func (s *sctpCodec) write(fd int) (err error) {
 	}
 	s.out = s.out[:copy(s.out, rest)]
 	return err
+}
+
+// bundle returns how many of the queued messages may share packets; with SCTP_NODELAY each would have its own.
+// The send buffer must be sure to take them all: the kernel holds back what came with MSG_MORE
+// until a message comes without it, and a buffer that was full of those would never drain.
+func bundle(fd int, queued []byte) (count int) {
+	const mostCharge = 2048 // besides four times its length, more than the kernel charges for a message
+	size := func() int { return outHeader + int(binary.NativeEndian.Uint32(queued[2:])) }
+	var memory [unix.SK_MEMINFO_VARS * 4]byte
+	if size() == len(queued) || !getOption(fd, unix.SOL_SOCKET, unix.SO_MEMINFO, memory[:]) {
+		return 0
+	}
+	room := int(binary.NativeEndian.Uint32(memory[4*unix.SK_MEMINFO_SNDBUF:])) - int(binary.NativeEndian.Uint32(memory[4*unix.SK_MEMINFO_WMEM_QUEUED:]))
+	for ; len(queued) > 0; queued, count = queued[size():], count+1 {
+		if room -= mostCharge + 4*size(); room < 0 {
+			break
+		}
+	}
+	return count
 }
 
 // leastCharge is less than the kernel charges to the send buffer for any message: an sk_buff, its shared info and a chunk.

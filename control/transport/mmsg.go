@@ -14,8 +14,12 @@ type mmsghdr struct {
 
 // transfer makes the call recvmmsg or sendmmsg. It never blocks: with nothing to do it returns 0 and no error.
 func transfer(call uintptr, fd int, messages []mmsghdr) (int, error) {
+	return transferWith(call, fd, messages, 0)
+}
+
+func transferWith(call uintptr, fd int, messages []mmsghdr, flags int) (int, error) {
 	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)),
-		unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
+		uintptr(flags|unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL), 0, 0)
 	switch errno {
 	case 0:
 		return int(n), nil
