@@ -47,6 +47,7 @@ bench: build peers
 	go run ./bench/hdlcspeed -baseline $(BUILD)/peers/hdlc_baseline -gateway $(GATEWAY)
 	go run ./bench/capacity -gateway $(GATEWAY)
 	go run ./bench/sctpspeed -peer $(BUILD)/peers/sctp_peer
+	go run ./bench/relayspeed -spangate $(GATEWAY)
 
 peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers

@@ -277,9 +277,9 @@ func TestAMatedPairRelaysAroundALostASP(t *testing.T) {
 	before := pair[0].status().Links[0].TxPDUs
 	must(t, softswitch.asps[0].Deactivate(patient(t)))
 	got := softswitch.hears(t, 40)
-	t.Logf("a gap of %v, and %d MSUs lost", got.gap.Round(time.Millisecond), got.lost)
+	t.Logf("a gap of %v", got.gap.Round(time.Millisecond))
 	hearAll(t, 20, softswitch)
-	if link := pair[0].status().Links[0]; link.TxPDUs < before+100 || got.misplaced > 0 {
-		t.Errorf("%d MSUs came late or twice, and the link to the mate is %+v", got.misplaced, link)
+	if link := pair[0].status().Links[0]; link.TxPDUs < before+100 || got.misplaced > 0 || got.lost > 0 {
+		t.Errorf("%d MSUs were lost and %d came late or twice, and the link to the mate is %+v", got.lost, got.misplaced, link)
 	}
 }

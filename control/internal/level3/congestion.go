@@ -60,7 +60,10 @@ func (n *Node) SendTFC(now time.Duration, to, affected mtp3.PointCode, level uin
 
 // SendUPU tells a point that a user part is unavailable at another (Q.704 §11.2.7). Japan has no UPU.
 func (n *Node) SendUPU(now time.Duration, to, affected mtp3.PointCode, user mtp3.ServiceIndicator, cause mtp3.UnavailableCause) {
-	if n.now = now; n.format.userFlow && user >= mtp3.SCCP && n.cfg.Variant.Holds(to|affected) {
+	n.now = now
+	if n.owns(to) || n.served[to] { // the users are here
+		n.indicate(Indication{Kind: UserUnavailable, Affected: mtp3.Range{PointCode: affected}, User: user, Cause: cause, For: to})
+	} else if n.format.userFlow && user >= mtp3.SCCP && n.cfg.Variant.Holds(to|affected) {
 		n.originate(n.label(to, &message{heading: upu, affected: affected, user: user, cause: cause}))
 	}
 }

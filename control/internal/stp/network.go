@@ -234,7 +234,9 @@ func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 	c := n.clusters[pc]
 	available := slices.ContainsFunc(c.servers, (*server).available)
 	if len(c.servers) == 0 {
-		delete(n.clusters, pc)
+		if delete(n.clusters, pc); !n.isOwn(pc) {
+			defer n.node.Unserve(now, pc)
+		}
 	}
 	if c.told && available == c.available {
 		return

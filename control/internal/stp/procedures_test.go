@@ -8,6 +8,7 @@ import (
 
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -180,6 +181,24 @@ route = [{dpc = "256/8", as = "x"}]`).settled()
 	}
 	a.say(duna, "00120008 08000100")
 	d.hears("0201" + na + " 12=08000100")
+}
+
+func TestADUPUFromAGatewayBecomesAUPU(t *testing.T) {
+	r := newRig(t, `gateway.g = {endpoint = "e", addresses = ["192.0.2.9"]}
+route = [{dpc = 50, gateway = "g"}]`)
+	var connected transport.Handler
+	r.DialWith("e", func(_ transport.Peer, h transport.Handler, _ func(error)) error { connected = h; return nil })
+	r.wait(0)
+	g := &conn{r: r, streams: 17, window: 20}
+	g.session = connected(g)
+	g.say(xua.ASPUpAck, "").say(xua.ASPActiveAck, "")
+	r.wait(time.Second)
+	r.toLine()
+	if r.fromLine(isup(1, 50, 0, 7)); len(g.numbers()) != 1 {
+		t.Fatal("the message did not go to the gateway")
+	}
+	g.say(dupu, "00120008 00000032 02040008 00010005")
+	r.lineHears("80 01800000 1a 3200 15") // unequipped, ISUP
 }
 
 // Their news goes out at the pace that the ASP reads.

@@ -135,7 +135,7 @@ func (s *server) blocker(target *peers.Association) *peers.Association {
 }
 
 func (s *server) send(e *entry, target *peers.Association) {
-	message := s.octets.all()[e.at-s.octets.front:][:e.size]
+	message := s.message(e)
 	if lane := uint16(1) << (e.sls % lanes); s.untagged&lane != 0 { // for the ASPs to fall in step by (RFC 4666 §4.3.4.3)
 		s.untagged &^= lane
 		s.correlation++
@@ -167,11 +167,11 @@ func (s *server) drop() {
 	s.cursor = max(s.cursor, s.entries.front)
 }
 
-// discard empties the queue of an AS that no ASP has taken over in time (RFC 4666 §4.3.2).
-func (s *server) discard() {
+// abandon empties the queue of an AS that no ASP has taken over in time (RFC 4666 §4.3.2).
+func (s *server) abandon(now time.Duration) {
 	var n uint64
 	for ; !s.entries.empty(); s.drop() {
-		if !s.entries.first().confirmed() {
+		if e := s.entries.first(); !e.confirmed() && !s.reroute(now, s.message(e)) {
 			n++
 		}
 	}
@@ -179,6 +179,18 @@ func (s *server) discard() {
 		s.network.log.Warn().Str("as", s.Name).Uint64("msus", n).Msg("discarded: no ASP became active within T(r)")
 	}
 }
+
+// reroute reports whether another route has taken a message.
+func (s *server) reroute(now time.Duration, raw xua.Message) bool {
+	n := s.network
+	m, err := m3ua.Parse(raw)
+	if state, _, _ := n.node.State(m.MSU.DPC); err != nil || state == level3.Prohibited || n.clusters[m.MSU.DPC] != nil && !n.routed[m.MSU.DPC] {
+		return false
+	}
+	return n.node.Transfer(now, &m.MSU, nil) == level3.Taken
+}
+
+func (q *queue) message(e *entry) []byte { return q.octets.all()[e.at-q.octets.front:][:e.size] }
 
 // move follows a change of owners, and reports false if that has to wait. To keep order, nothing goes to one ASP
 // while another may still be given older messages of the lane. What that one does not confirm is sent again.

@@ -72,9 +72,7 @@ func (s *server) follow() {
 	}
 	s.greeted = slices.DeleteFunc(s.greeted, func(asp *sgp.ASP) bool { return !s.HasActive(asp) })
 	s.share()
-	if s.moved = true; !s.available() {
-		s.discard() // now, or an ASP that goes active in the same batch would get what is stale
-	}
+	s.moved = true
 	s.network.point.changed.add(s)
 	s.network.point.readyServers.add(s)
 }
@@ -85,9 +83,6 @@ func (s *server) announce(now time.Duration) {
 	if p.servers[s.AS] == nil {
 		return
 	}
-	if !s.available() {
-		s.discard()
-	}
 	if s.registered && len(s.ASPs) == 0 && !s.available() {
 		s.remove()
 	}
@@ -96,6 +91,9 @@ func (s *server) announce(now time.Duration) {
 	}
 	if s.key != nil {
 		n.review(now, s.key.DPC)
+	}
+	if !s.available() { // in the Turn in which T(r) ran out, so no ASP that comes later gets what is stale
+		s.abandon(now)
 	}
 	for _, asp := range s.Active() {
 		if !slices.Contains(s.greeted, asp) {

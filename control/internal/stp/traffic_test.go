@@ -133,6 +133,22 @@ func TestNothingStaleIsSent(t *testing.T) {
 	r.lineHears("80 01800000 54 0a00") // TFA
 }
 
+func TestWhatWaitedTakesTheBackupRoute(t *testing.T) {
+	r := newRig(t, `as.x = {asps = ["a"], routing_context = 1}
+as.backup = {asps = ["b"], routing_context = 2}
+route = [{dpc = 10, as = "x"}, {dpc = 10, as = "backup", priority = 1}]`)
+	a, b := r.active(0), r.active(1)
+	r.fromLine(isup(1, 10, 0, 1))
+	r.wait(0)
+	a.crash()
+	r.fromLine(isup(1, 10, 0, 2))
+	r.wait(2 * time.Second)
+	r.fromLine(isup(1, 10, 0, 3))
+	if r.wait(time.Second); !slices.Equal(b.numbers(), []uint32{1, 2, 3}) {
+		t.Error("the messages did not all take the other route")
+	}
+}
+
 func TestARestartLosesNothingAndTellsNobody(t *testing.T) {
 	r := newRig(t, pair(""))
 	a := r.active(0)
