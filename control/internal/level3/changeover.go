@@ -215,7 +215,9 @@ func (l *Link) repeat(m *mtp3.MSU) {
 	case g.heading.isTransfer() && s.announced: // with the present state, which may have been sent since
 		r, _ := routeMessage(g.heading, g.affected)
 		s.tell(r, n.offerOf(r, s))
-	case g.heading == tra && s.announced, g.heading == cba && m.DPC == s.adjacent:
+	case g.heading == tra && s.announced:
+		s.sayTRA()
+	case g.heading == cba && m.DPC == s.adjacent:
 		s.say(g)
 	case g.heading == upu, g.heading == tfc:
 		n.originate(*m)

@@ -136,8 +136,15 @@ func (s *linkSet) announce() {
 		}
 	}
 	if n.format.restart {
-		s.say(message{heading: tra})
+		s.sayTRA()
 		n.arm(&s.t19, n.timers.T19)
+	}
+}
+
+// sayTRA gives the code of the link that carries it, where §15.2.1 has 0. libss7 drops it otherwise, and never starts its traffic.
+func (s *linkSet) sayTRA() {
+	if l := s.speaker(); l != nil {
+		l.say(message{heading: tra, slc: l.cfg.SLC})
 	}
 }
 

@@ -201,6 +201,14 @@ route = [{dpc = 50, gateway = "g"}]`)
 	r.lineHears("80 01800000 1a 3200 15") // unequipped, ISUP
 }
 
+func TestTRAHasTheCodeOfItsLink(t *testing.T) {
+	r := newRig(t, "")
+	r.config.LinkSets[0].SLCs[0] = 5
+	r.restart()
+	r.says("80 02400000 17")
+	r.lineHears("80 01800050 17")
+}
+
 // Their news goes out at the pace that the ASP reads.
 func TestThousandsOfRoutesFailAtOnce(t *testing.T) {
 	const routes = 12000
