@@ -12,7 +12,7 @@ import (
 )
 
 func TestDAHDI(t *testing.T) {
-	inGuest(t, "modprobe sctp", "bench/e2e", "^TestDAHDI")
+	inGuest(t, "bench/e2e", "^TestDAHDI")
 }
 
 // This one runs the gateway on the host, and starts its own guests.

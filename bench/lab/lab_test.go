@@ -13,8 +13,8 @@ import (
 	"github.com/spangate/spangate/bench/internal/testbed"
 )
 
-// inGuest compiles a package's tests on the host, and runs those that match in the guest, after a line of set-up.
-func inGuest(t *testing.T, setup, pkg, pattern string) {
+// inGuest compiles a package's tests on the host, and runs those that match in the guest.
+func inGuest(t *testing.T, pkg, pattern string) {
 	t.Helper()
 	dir := t.TempDir()
 	tests, gateway, script := filepath.Join(dir, "tests"), filepath.Join(dir, "spangate"), filepath.Join(dir, "script")
@@ -28,7 +28,7 @@ func inGuest(t *testing.T, setup, pkg, pattern string) {
 			t.Fatalf("%v\n%s", err, out)
 		}
 	}
-	text := "#!/bin/sh -e\n" + setup + "\nCI=true LAB_GUEST=true SPANGATE_BINARY=" + gateway + " " + tests + " -test.v -test.parallel 1 -test.run '" + pattern + "'\n"
+	text := "#!/bin/sh -e\nmodprobe sctp\nCI=true LAB_GUEST=true SPANGATE_BINARY=" + gateway + " " + tests + " -test.v -test.parallel 1 -test.run '" + pattern + "'\n"
 	if err := os.WriteFile(script, []byte(text), 0o700); err != nil {
 		t.Fatal(err)
 	}
@@ -42,13 +42,13 @@ func inGuest(t *testing.T, setup, pkg, pattern string) {
 }
 
 func TestKernelSCTPTransport(t *testing.T) {
-	inGuest(t, "modprobe sctp", "control/transport", ".")
+	inGuest(t, "control/transport", ".")
 }
 
 func TestCallsOverKernelSCTP(t *testing.T) {
-	inGuest(t, "modprobe sctp", "bench/e2e", "KernelSCTP")
+	inGuest(t, "bench/e2e", "KernelSCTP")
 }
 
 func TestM3UAWithOsmoSTP(t *testing.T) {
-	inGuest(t, "modprobe sctp", "bench/e2e", "OsmoSTP")
+	inGuest(t, "bench/e2e", "OsmoSTP")
 }
