@@ -8,6 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/transport"
 )
 
@@ -27,17 +28,12 @@ type endpoint struct {
 	refusals uint64
 }
 
-// throttled keeps one flapping link or wayward peer from flooding the log.
-func throttled(log zerolog.Logger) zerolog.Logger {
-	return log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
-}
-
 // NewService returns a service whose links are out of service until level 3 starts them.
 func NewService(links []config.PeerLink, clock func() time.Duration, log zerolog.Logger) *Service {
-	s := &Service{byName: map[string]*Link{}, endpoints: map[string]*endpoint{}, strangers: throttled(log)}
+	s := &Service{byName: map[string]*Link{}, endpoints: map[string]*endpoint{}, strangers: peers.Throttled(log)}
 	for _, c := range links {
 		named := log.With().Str("link", c.Name).Logger()
-		l := &Link{clock: clock, log: throttled(named), refusals: throttled(named), endpoint: s.endpoint(c.Endpoint), dialAt: never}
+		l := &Link{clock: clock, log: peers.Throttled(named), refusals: peers.Throttled(named), endpoint: s.endpoint(c.Endpoint), dialAt: never}
 		l.m = newMachine(c, nil, l)
 		for _, a := range c.Addresses {
 			l.endpoint.links[a.WithZone("")] = append(l.endpoint.links[a.WithZone("")], l)

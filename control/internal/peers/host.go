@@ -76,10 +76,14 @@ func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolo
 	return h
 }
 
+var modes = map[config.Mode]xua.TrafficMode{config.Override: xua.Override, config.Loadshare: xua.Loadshare, config.Broadcast: xua.Broadcast}
+
+// TrafficMode is a configured mode as it goes on the wire, or 0 if none is set.
+func TrafficMode(m config.Mode) xua.TrafficMode { return modes[m] }
+
 // Describe returns a configured AS, for [Host.Add] once it has its identifiers. It is nil if its ASPs are another host's.
 func (h *Host) Describe(c config.AS) *sgp.AS {
-	modes := map[config.Mode]xua.TrafficMode{config.Override: xua.Override, config.Loadshare: xua.Loadshare, config.Broadcast: xua.Broadcast}
-	as := &sgp.AS{Name: c.Name, Mode: modes[c.Mode], TR: c.TR, MinActive: c.MinActive, SmoothStart: c.SmoothStart, Blocked: c.Blocked}
+	as := &sgp.AS{Name: c.Name, Mode: TrafficMode(c.Mode), TR: c.TR, MinActive: c.MinActive, SmoothStart: c.SmoothStart, Blocked: c.Blocked}
 	for _, name := range c.ASPs {
 		if h.byName[name] == nil {
 			return nil

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/xua"
@@ -24,8 +24,6 @@ const (
 
 // keyID is the Local-RK-Identifier of the one key.
 const keyID = 1
-
-var modes = map[config.Mode]xua.TrafficMode{config.Override: xua.Override, config.Loadshare: xua.Loadshare, config.Broadcast: xua.Broadcast}
 
 func (u *Uplink) enter(now time.Duration, p phase) {
 	was, early := u.phase, u.early
@@ -69,7 +67,7 @@ func (u *Uplink) ask(now time.Duration) {
 		return
 	}
 	b := xua.Begin(u.scratch[:0], xua.ASPActive)
-	if mode, set := modes[u.cfg.Mode]; set {
+	if mode := peers.TrafficMode(u.cfg.Mode); mode != 0 {
 		b = b.Uint32(xua.TagTrafficMode, uint32(mode))
 	}
 	if u.hasContext {
@@ -80,7 +78,7 @@ func (u *Uplink) ask(now time.Duration) {
 
 func (u *Uplink) key() m3ua.Registration {
 	k := u.cfg.Key
-	r := m3ua.Registration{LocalID: keyID, Context: u.context, HasContext: u.hasContext, Mode: modes[u.cfg.Mode],
+	r := m3ua.Registration{LocalID: keyID, Context: u.context, HasContext: u.hasContext, Mode: peers.TrafficMode(u.cfg.Mode),
 		DPC: mtp3.Range{PointCode: k.DPC}, OPC: k.OPC, SI: k.SI}
 	r.Appearance, r.HasAppearance = u.appearance()
 	origins := k.OPC
