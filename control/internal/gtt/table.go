@@ -1,0 +1,4 @@
+package gtt
+
+// Table is the rules of one network.
+type Table struct{}
