@@ -80,5 +80,6 @@ type Message struct {
 
 	Data []byte
 	// Other is the optional parameters that have no field here, as they stand on the wire. A relay passes them on.
+	// Any that have a field and stand between two of them are included, and [Message.Append] skips those.
 	Other []byte
 }
