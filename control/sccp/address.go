@@ -33,8 +33,10 @@ type Address struct {
 	SSN          SSN
 	// OtherCoding is set where bit 8 of the address indicator is not the variant's usual: 1 in ANSI, 0 elsewhere.
 	OtherCoding bool
-	PointCode   mtp3.PointCode
-	Title       Title
+	// ITULayout is set where an address in an ANSI network is laid out as ITU's. OtherCoding promises that, but some peers only forget the bit.
+	ITULayout bool
+	PointCode mtp3.PointCode
+	Title     Title
 	// IP and Host exist only in SUA.
 	IP   netip.Addr
 	Host string

@@ -38,19 +38,22 @@ func appendPointCode(v mtp3.Variant, b []byte, pc mtp3.PointCode) []byte {
 
 // parse reports whether b is an address. If not, it leaves a zero.
 func (a *Address) parse(v mtp3.Variant, b []byte) bool {
-	*a = Address{}
-	if len(b) == 0 || !a.parseFields(v, b[0], b[1:]) {
-		*a = Address{}
-		return false
+	if len(b) > 0 {
+		other := (b[0]&nationalUse != 0) != (v == mtp3.ANSI)
+		if v == mtp3.ANSI && other {
+			if *a = (Address{OtherCoding: true, ITULayout: true}); a.parseFields(mtp3.ITU, b[0], b[1:]) {
+				return true
+			}
+		}
+		if *a = (Address{OtherCoding: other}); a.parseFields(v, b[0], b[1:]) {
+			return true
+		}
 	}
-	return true
+	*a = Address{}
+	return false
 }
 
 func (a *Address) parseFields(v mtp3.Variant, indicator byte, b []byte) bool {
-	a.OtherCoding = (indicator&nationalUse != 0) != (v == mtp3.ANSI)
-	if v == mtp3.ANSI && a.OtherCoding { // coded to the international standard
-		v = mtp3.ITU
-	}
 	if indicator&routeOnSSN != 0 {
 		a.Routing = OnSSN
 	}
@@ -112,7 +115,7 @@ func (a *Address) coding(v mtp3.Variant) (mtp3.Variant, TitleForm) {
 	switch {
 	case v != mtp3.ANSI:
 		return v, a.Title.Form
-	case a.OtherCoding && (!a.HasPointCode || mtp3.ITU.Holds(a.PointCode)):
+	case a.ITULayout && (!a.HasPointCode || mtp3.ITU.Holds(a.PointCode)):
 		return mtp3.ITU, a.Title.Form
 	case a.Title.Form == Full:
 		return v, WithPlan
@@ -138,7 +141,8 @@ func (a *Address) append(network mtp3.Variant, b []byte) ([]byte, error) {
 	}
 	start, indicator := len(b), bit(a.Routing == OnSSN, routeOnSSN)
 	if v == mtp3.ANSI {
-		indicator |= nationalUse | bit(a.HasSSN, firstPresent) | bit(a.HasPointCode, secondPresent) | bit(form == WithPlan, 1<<2) | bit(form == TypeOnly, 2<<2)
+		indicator |= bit(!a.OtherCoding || a.ITULayout, nationalUse) | bit(a.HasSSN, firstPresent) | bit(a.HasPointCode, secondPresent) |
+			bit(form == WithPlan, 1<<2) | bit(form == TypeOnly, 2<<2)
 	} else {
 		indicator |= bit(a.OtherCoding && v == network, nationalUse) | bit(a.HasPointCode, firstPresent) | bit(a.HasSSN, secondPresent) | byte(form)<<2
 	}
