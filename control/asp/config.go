@@ -101,6 +101,10 @@ type Layer struct {
 	// Result is set for a layer that names ASes by Routing Context. It reads
 	// a response of routing key management, and reports false unless that has just one result.
 	Result func(response xua.Message) (r Result, found bool)
+	// Active, if set, adds the layer's own parameters to each ASP Active.
+	Active func(xua.Builder) xua.Builder
+	// RFC3868 has an IPSP follow SUA where that differs from M3UA.
+	RFC3868 bool
 }
 
 func (l Layer) routed() bool { return l.Result != nil }

@@ -138,14 +138,23 @@ func (g *gateway) answerPeer(m xua.Message) bool {
 		}
 	case kind == xua.ASPActive, kind == xua.ASPInactive:
 		g.peerTraffic(m)
+	case (kind == register || kind == deregister) && g.conn.layer.RFC3868: // its §4.4.1
+		g.refuse(xua.UnsupportedMessageType, m, nil)
 	case kind == register, kind == deregister: // §4.4.1
 		g.refuse(xua.UnsupportedMessageClass, m, nil)
-	case kind.Class() == xua.ClassTransfer && g.state != Active && !g.asking(xua.ASPActive): // DATA may overtake the Ack
+	case g.conn.layer.isTraffic(kind.Class()) && g.state != Active && !g.asking(xua.ASPActive): // DATA may overtake the Ack
 		g.refuse(xua.UnexpectedMessage, m, nil)
 	default:
 		return false
 	}
 	return true
+}
+
+func (l Layer) isTraffic(class xua.Class) bool {
+	if l.RFC3868 {
+		return class == xua.ClassCL || class == xua.ClassCO
+	}
+	return class == xua.ClassTransfer
 }
 
 // peerUp is §4.3.4.1.
@@ -199,6 +208,9 @@ func (g *gateway) peerTraffic(m xua.Message) {
 	case hasMode && (mode < uint32(xua.Override) || mode > uint32(xua.Broadcast)):
 		g.refuse(xua.UnsupportedTrafficMode, m, nil)
 	case activate:
+		if named == nil && g.conn.layer.RFC3868 { // its §3.6.2 has a Routing Context in every Ack
+			named = ours
+		}
 		ack := xua.Begin(nil, xua.ASPActiveAck)
 		if hasMode {
 			ack = ack.Uint32(xua.TagTrafficMode, mode)

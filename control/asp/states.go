@@ -88,7 +88,10 @@ func (g *gateway) askGateway(now time.Duration) time.Duration {
 	if r.kind == xua.ASPActive {
 		b = b.Uint32(xua.TagTrafficMode, uint32(cfg.Mode))
 	}
-	g.manage(translate(xua.WithList(b, g.conn.layer.selector(), r.interfaces).End(), g.contexts.toWire))
+	if b = xua.WithList(b, g.conn.layer.selector(), r.interfaces); r.kind == xua.ASPActive && g.conn.layer.Active != nil {
+		b = g.conn.layer.Active(b)
+	}
+	g.manage(translate(b.End(), g.contexts.toWire))
 	return g.askAt
 }
 

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/spangate/spangate/control/asp"
+	"github.com/spangate/spangate/control/internal/params"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -37,20 +38,12 @@ func wrap(conn *asp.Conn, err error) (*ASP, error) {
 
 // Activate is [asp.Conn.Activate] for the ASes that have the given contexts, or with none for all of the ASP's.
 func (a *ASP) Activate(ctx context.Context, contexts ...RoutingContext) error {
-	return a.Conn.Activate(ctx, selectors(contexts)...)
+	return a.Conn.Activate(ctx, params.Selectors(contexts)...)
 }
 
 // Deactivate is [asp.Conn.Deactivate] in the same way.
 func (a *ASP) Deactivate(ctx context.Context, contexts ...RoutingContext) error {
-	return a.Conn.Deactivate(ctx, selectors(contexts)...)
-}
-
-func selectors(contexts []RoutingContext) []xua.InterfaceID {
-	ids := make([]xua.InterfaceID, len(contexts))
-	for i, c := range contexts {
-		ids[i] = xua.InterfaceID(c)
-	}
-	return ids
+	return a.Conn.Deactivate(ctx, params.Selectors(contexts)...)
 }
 
 // maxList is the most items of the lists of one message or key, which keeps it within [xua.MaxMessage].

@@ -5,6 +5,7 @@ package m3ua
 import (
 	"encoding/binary"
 
+	"github.com/spangate/spangate/control/internal/params"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/xua"
 )
@@ -54,10 +55,8 @@ const (
 )
 
 const (
-	labelSize     = 12 // what Protocol Data has before the user's part
-	highestLevel  = 3
-	pointCodeBits = 24
-	pointCodeMask = 1<<pointCodeBits - 1
+	labelSize    = 12 // what Protocol Data has before the user's part
+	highestLevel = 3
 )
 
 // MaxData is the longest [mtp3.MSU] Data that fits a message beside every optional parameter.
@@ -169,16 +168,16 @@ func (m *Message) parseManagement(raw xua.Message) (err error) {
 		allowed = append(allowed, tagUserCause)
 	default:
 	}
-	if err = onlyOnce(raw, allowed...); err != nil {
+	if err = params.OnlyOnce(raw, allowed...); err != nil {
 		return err
 	}
-	if m.Appearance, m.HasAppearance, err = optional[Appearance](raw, tagAppearance); err != nil {
+	if m.Appearance, m.HasAppearance, err = params.Optional[Appearance](raw, tagAppearance); err != nil {
 		return err
 	}
 	if m.Contexts, err = xua.List[RoutingContext](raw, xua.TagRoutingContext); err != nil {
 		return err
 	}
-	if m.Affected, err = ranges(raw, xua.TagAffectedPointCode); err != nil {
+	if m.Affected, err = params.Ranges(raw, xua.TagAffectedPointCode); err != nil {
 		return err
 	}
 	info, _ := raw.Bytes(xua.TagInfoString)
@@ -196,11 +195,11 @@ func (m *Message) parseManagement(raw xua.Message) (err error) {
 }
 
 func (m *Message) parseCongestion(raw xua.Message) (err error) {
-	if m.Concerned, m.HasConcerned, err = optional[mtp3.PointCode](raw, tagConcerned); err != nil {
+	if m.Concerned, m.HasConcerned, err = params.Optional[mtp3.PointCode](raw, tagConcerned); err != nil {
 		return err
 	}
 	level, found, err := raw.OptionalUint32(tagCongestion)
-	if m.Concerned, m.Level, m.HasLevel = m.Concerned&pointCodeMask, uint8(level), found; m.Level > highestLevel {
+	if m.Concerned, m.Level, m.HasLevel = m.Concerned&params.PointCodeMask, uint8(level), found; m.Level > highestLevel {
 		return xua.InvalidParameterValue
 	}
 	return err
@@ -214,57 +213,6 @@ func (m *Message) parseUserCause(raw xua.Message) error {
 	}
 	m.Cause, m.User = mtp3.UnavailableCause(v>>16), mtp3.ServiceIndicator(v)
 	return err
-}
-
-// onlyOnce is [xua.Message.Only] that also refuses a parameter that is repeated.
-func onlyOnce(raw xua.Message, tags ...xua.Tag) error {
-	if err := raw.Only(tags...); err != nil {
-		return err
-	}
-	for _, tag := range tags {
-		if count(raw, tag) > 1 {
-			return xua.UnexpectedParameter
-		}
-	}
-	return nil
-}
-
-func count(raw xua.Message, tag xua.Tag) (n int) {
-	for t := range raw.Parameters() {
-		if t == tag {
-			n++
-		}
-	}
-	return n
-}
-
-func optional[T ~uint32](raw xua.Message, tag xua.Tag) (T, bool, error) {
-	v, found, err := raw.OptionalUint32(tag)
-	return T(v), found, err
-}
-
-func rangeOf(v uint32) mtp3.Range {
-	return mtp3.Range{PointCode: mtp3.PointCode(v & pointCodeMask), Mask: uint8(v >> pointCodeBits)}
-}
-
-func wordOf(r mtp3.Range) uint32 {
-	return uint32(r.Mask)<<pointCodeBits | uint32(r.PointCode)&pointCodeMask
-}
-
-func ranges(raw xua.Message, tag xua.Tag) (list []mtp3.Range, err error) {
-	words, err := xua.List[uint32](raw, tag)
-	for _, v := range words {
-		list = append(list, rangeOf(v))
-	}
-	return list, err
-}
-
-func withRanges(b xua.Builder, tag xua.Tag, list []mtp3.Range) xua.Builder {
-	words := make([]uint32, 0, 16)
-	for _, r := range list {
-		words = append(words, wordOf(r))
-	}
-	return xua.WithList(b, tag, words)
 }
 
 // Append appends the message to dst. It is for the caller to keep it within [xua.MaxMessage].
@@ -291,9 +239,9 @@ func (m *Message) Append(dst []byte) []byte {
 }
 
 func (m *Message) appendManagement(b xua.Builder) xua.Builder {
-	b = withRanges(xua.WithList(b, xua.TagRoutingContext, m.Contexts), xua.TagAffectedPointCode, m.Affected)
+	b = params.WithRanges(xua.WithList(b, xua.TagRoutingContext, m.Contexts), xua.TagAffectedPointCode, m.Affected)
 	if m.Type == SCON && m.HasConcerned {
-		b = b.Uint32(tagConcerned, uint32(m.Concerned&pointCodeMask))
+		b = b.Uint32(tagConcerned, uint32(m.Concerned&params.PointCodeMask))
 	}
 	if m.Type == SCON && m.HasLevel {
 		b = b.Uint32(tagCongestion, uint32(m.Level))
@@ -306,9 +254,6 @@ func (m *Message) appendManagement(b xua.Builder) xua.Builder {
 	}
 	return b
 }
-
-// maxQuoted is the most octets of a list that an Error repeats.
-const maxQuoted = 1024
 
 // AppendError is [xua.AppendError] that also repeats the Routing Context, Affected Point Code
 // and Network Appearance of the offending message, where §3.8.1 asks for them.
@@ -323,15 +268,5 @@ func AppendError(dst []byte, code xua.ErrorCode, offending []byte) []byte {
 		tags = []xua.Tag{xua.TagRoutingContext, xua.TagAffectedPointCode, tagAppearance}
 	default:
 	}
-	raw, err := xua.Parse(offending)
-	if tags == nil || err != nil || raw.Kind() == xua.Error {
-		return xua.AppendError(dst, code, offending)
-	}
-	b := xua.Begin(dst, xua.Error).Uint32(xua.TagErrorCode, uint32(code))
-	for _, tag := range tags {
-		if v, _ := raw.Bytes(tag); len(v) > 0 && len(v)%4 == 0 {
-			b = b.Bytes(tag, v[:min(len(v), maxQuoted)])
-		}
-	}
-	return b.Bytes(xua.TagDiagnostic, offending[:min(len(offending), xua.DiagnosticSize)]).End()
+	return params.AppendError(dst, code, offending, tags...)
 }

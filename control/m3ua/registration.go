@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"strconv"
 
+	"github.com/spangate/spangate/control/internal/params"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/xua"
 )
@@ -119,7 +120,7 @@ func (m *Message) parseRegistrations(raw xua.Message) error {
 	if err := raw.Only(tag); err != nil {
 		return err
 	}
-	switch n := count(raw, tag); {
+	switch n := params.Count(raw, tag); {
 	case n == 0:
 		return xua.MissingParameter
 	case n > MaxRegistrations:
@@ -140,16 +141,8 @@ func (m *Message) parseRegistrations(raw xua.Message) error {
 }
 
 func (m *Message) parseDeregistration(raw xua.Message) (err error) {
-	if err = onlyOnce(raw, xua.TagRoutingContext); err != nil {
+	if m.Contexts, err = params.Contexts(raw, MaxRegistrations); err != nil {
 		return err
-	}
-	switch m.Contexts, err = xua.List[RoutingContext](raw, xua.TagRoutingContext); {
-	case err != nil:
-		return err
-	case m.Contexts == nil:
-		return xua.MissingParameter
-	case len(m.Contexts) > MaxRegistrations:
-		return xua.InvalidParameterValue
 	}
 	for _, context := range m.Contexts {
 		m.Registrations = append(m.Registrations, Registration{Context: context, HasContext: true})
@@ -167,25 +160,25 @@ func (r *Registration) parseKey(key xua.Message) (err error) {
 
 func (r *Registration) parseFields(key xua.Message) RegistrationStatus {
 	tags := []xua.Tag{tagLocalID, xua.TagRoutingContext, xua.TagTrafficMode, tagDPC, tagAppearance, tagSI, tagOPC, tagCircuits}
-	if key.Only(tags...) != nil || count(key, tagDPC) > 1 {
+	if key.Only(tags...) != nil || params.Count(key, tagDPC) > 1 {
 		return UnsupportedKeyField
 	}
 	var err error
-	if r.Context, r.HasContext, err = optional[RoutingContext](key, xua.TagRoutingContext); err != nil || onlyOnce(key, tags...) != nil {
+	if r.Context, r.HasContext, err = params.Optional[RoutingContext](key, xua.TagRoutingContext); err != nil || params.OnlyOnce(key, tags...) != nil {
 		return InvalidKey
 	}
-	if r.Appearance, r.HasAppearance, err = optional[Appearance](key, tagAppearance); err != nil {
+	if r.Appearance, r.HasAppearance, err = params.Optional[Appearance](key, tagAppearance); err != nil {
 		return InvalidAppearance
 	}
-	mode, found, err := optional[xua.TrafficMode](key, xua.TagTrafficMode)
+	mode, found, err := params.Optional[xua.TrafficMode](key, xua.TagTrafficMode)
 	if r.Mode = mode; err != nil || found && (mode < xua.Override || mode > xua.Broadcast) {
 		return InvalidMode
 	}
 	dpc, found, err := key.OptionalUint32(tagDPC)
-	if r.DPC = rangeOf(dpc); err != nil {
+	if r.DPC = params.RangeOf(dpc); err != nil {
 		return InvalidDPC
 	}
-	if r.OPC, err = ranges(key, tagOPC); err != nil || !found || !r.parseServices(key) || !r.parseCircuits(key) {
+	if r.OPC, err = params.Ranges(key, tagOPC); err != nil || !found || !r.parseServices(key) || !r.parseCircuits(key) {
 		return InvalidKey
 	}
 	return Registered
@@ -206,7 +199,7 @@ func (r *Registration) parseServices(key xua.Message) (sound bool) {
 func (r *Registration) parseCircuits(key xua.Message) (sound bool) {
 	words, err := xua.List[uint32](key, tagCircuits)
 	for ; len(words) >= 2; words = words[2:] {
-		c := Circuits{OPC: rangeOf(words[0]), First: uint16(words[1] >> 16), Last: uint16(words[1])}
+		c := Circuits{OPC: params.RangeOf(words[0]), First: uint16(words[1] >> 16), Last: uint16(words[1])}
 		if c.First > c.Last {
 			return false
 		}
@@ -271,7 +264,7 @@ func (r *Registration) appendKey(b xua.Builder) xua.Builder {
 	if r.Mode != 0 {
 		b = b.Uint32(xua.TagTrafficMode, uint32(r.Mode))
 	}
-	if b = b.Uint32(tagDPC, wordOf(r.DPC)); r.HasAppearance {
+	if b = b.Uint32(tagDPC, params.WordOf(r.DPC)); r.HasAppearance {
 		b = b.Uint32(tagAppearance, uint32(r.Appearance))
 	}
 	var services []byte
@@ -283,7 +276,7 @@ func (r *Registration) appendKey(b xua.Builder) xua.Builder {
 	}
 	var circuits []uint32
 	for _, c := range r.Circuits {
-		circuits = append(circuits, wordOf(c.OPC), uint32(c.First)<<16|uint32(c.Last))
+		circuits = append(circuits, params.WordOf(c.OPC), uint32(c.First)<<16|uint32(c.Last))
 	}
-	return xua.WithList(withRanges(b, tagOPC, r.OPC), tagCircuits, circuits)
+	return xua.WithList(params.WithRanges(b, tagOPC, r.OPC), tagCircuits, circuits)
 }

@@ -17,6 +17,8 @@ const (
 	ClassASPTM    Class = 4  // ASP traffic maintenance
 	ClassQPTM     Class = 5  // IUA's traffic
 	ClassMAUP     Class = 6  // M2UA's traffic
+	ClassCL       Class = 7  // SUA's connectionless traffic
+	ClassCO       Class = 8  // SUA's connections
 	ClassRKM      Class = 9  // routing key management
 	ClassIIM      Class = 10 // M2UA's registration of link keys
 )
@@ -119,6 +121,8 @@ const (
 	MissingParameter           ErrorCode = 0x16
 	InvalidRoutingContext      ErrorCode = 0x19
 	NoConfiguredAS             ErrorCode = 0x1a
+	SubsystemStatusUnknown     ErrorCode = 0x1b // SUA only (RFC 3868 §3.9.12)
+	InvalidLoadsharingLabel    ErrorCode = 0x1c // SUA only
 )
 
 var errorNames = map[ErrorCode]string{
@@ -146,6 +150,8 @@ var errorNames = map[ErrorCode]string{
 	InvalidNetworkAppearance:   "Invalid Network Appearance",
 	InvalidRoutingContext:      "Invalid Routing Context",
 	NoConfiguredAS:             "No Configured AS for ASP",
+	SubsystemStatusUnknown:     "Subsystem Status Unknown",
+	InvalidLoadsharingLabel:    "Invalid Loadsharing Label",
 }
 
 func (c ErrorCode) Error() string {

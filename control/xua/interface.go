@@ -6,7 +6,7 @@ const MaxText = 255
 // InterfaceID is an integer Interface Identifier: it names a link or a D channel between a gateway and its ASPs.
 type InterfaceID uint32
 
-// RoutingContext names an application server's traffic between M3UA peers.
+// RoutingContext names an application server's traffic between M3UA or SUA peers.
 type RoutingContext uint32
 
 // Interface returns the Interface Identifier that heads the traffic of IUA and M2UA: its text, if that is not nil.
