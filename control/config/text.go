@@ -3,10 +3,9 @@ package config
 import (
 	"bytes"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/spangate/spangate/control/internal/charset"
 )
 
 const notUTF8 = "holds a character that is not UTF-8; save the file as UTF-8, and type the character again"
@@ -24,7 +23,7 @@ func decodeText(data []byte, found *problems) ([]byte, bool) {
 		found.add(start, "the file is larger than %d MiB; check that it is the configuration file", maxFileSize>>20)
 		return nil, false
 	}
-	text, err := detectEncoding(data).NewDecoder().Bytes(data)
+	text, err := charset.Detect(data).NewDecoder().Bytes(data)
 	if err != nil {
 		found.add(start, "the file cannot be decoded (%v); save it as UTF-8", err)
 		return nil, false
@@ -40,21 +39,4 @@ func decodeText(data []byte, found *problems) ([]byte, bool) {
 		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	}
 	return text, true
-}
-
-// detectEncoding goes by the byte order mark or, without one, by the zero
-// bytes of the first character, which in TOML is always ASCII.
-func detectEncoding(data []byte) encoding.Encoding {
-	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	switch {
-	case starts("\xff\xfe\x00\x00"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case starts("\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case starts("\xfe\xff"), len(data) > 1 && data[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xff\xfe"), len(data) > 1 && data[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	}
-	return unicode.UTF8
 }
