@@ -2,25 +2,17 @@ package m3ua
 
 import (
 	"bytes"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"reflect"
 	"strings"
 	"testing"
 
+	"github.com/spangate/spangate/control/internal/xuatest"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/xua"
 )
 
-// wire makes a message of its class and type and its parameters, in hex.
-func wire(text string) []byte {
-	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		panic(err)
-	}
-	return append(binary.BigEndian.AppendUint32([]byte{1, 0, b[0], b[1]}, uint32(len(b)+6)), b[2:]...)
-}
+var wire, must = xuatest.Wire, xuatest.Must
 
 func read(b []byte) (Message, error) {
 	raw, err := xua.Parse(b)

@@ -40,7 +40,19 @@ type Address struct {
 	// IP and Host exist only in SUA.
 	IP   netip.Addr
 	Host string
+	// Omit is the parts that SUA carries but SCCP's form is not to have, unless it is routed on that SSN or title (RFC 3868 §3.10.2.2).
+	Omit Parts
 }
+
+// Parts is a set of the parts of an address.
+type Parts uint8
+
+// The parts, as the bits of SUA's Address Indicator.
+const (
+	SSNPart Parts = 1 << iota
+	PointCodePart
+	TitlePart
+)
 
 // TitleForm says which fields a global title has. Its values are ITU's global title indicators; ANSI's 1 is [WithPlan].
 type TitleForm uint8

@@ -123,8 +123,22 @@ func (a *Address) coding(v mtp3.Variant) (mtp3.Variant, TitleForm) {
 	return v, a.Title.Form
 }
 
+// omitted returns the address without the parts that it is to omit.
+func (a Address) omitted() Address {
+	a.HasPointCode = a.HasPointCode && a.Omit&PointCodePart == 0
+	a.HasSSN = a.HasSSN && (a.Omit&SSNPart == 0 || a.Routing == OnSSN)
+	if a.Omit&TitlePart != 0 && a.Routing != OnTitle {
+		a.Title = Title{}
+	}
+	return a
+}
+
 // Size is how many octets the address has in a message, not counting its length indicator.
 func (a *Address) Size(v mtp3.Variant) int {
+	if a.Omit != 0 {
+		rest := a.omitted()
+		a = &rest
+	}
 	v, form := a.coding(v)
 	size := 1 + int(bit(a.HasPointCode, byte(pointCodeSize(v)))+bit(a.HasSSN, 1))
 	if form != NoTitle && form <= Full {
@@ -135,6 +149,10 @@ func (a *Address) Size(v mtp3.Variant) int {
 
 // append appends the address with its length indicator.
 func (a *Address) append(network mtp3.Variant, b []byte) ([]byte, error) {
+	if a.Omit != 0 {
+		rest := a.omitted()
+		a = &rest
+	}
 	v, form := a.coding(network)
 	if a.Routing > OnSSN || form > Full || a.HasPointCode && !v.Holds(a.PointCode) || v == mtp3.ANSI && form == NatureOnly {
 		return b, ErrAddress

@@ -21,13 +21,6 @@ const (
 	tagIPv6
 )
 
-// The bits of the Address Indicator (§3.10.2.2).
-const (
-	includeSSN = 1 << iota
-	includePointCode
-	includeTitle
-)
-
 const (
 	indicatorsSize = 4
 	partHeader     = 4
@@ -62,7 +55,13 @@ func parseAddress(v []byte, a *sccp.Address) error {
 		}
 		seen, rest = seen|1<<(tag-tagTitle), rest[min((size+3)&^3, len(rest)):]
 	}
+	a.Omit = partsOf(a) &^ sccp.Parts(v[3])
 	return nil
+}
+
+// partsOf is those that the address has, of the parts that the Address Indicator speaks of (§3.10.2.2).
+func partsOf(a *sccp.Address) sccp.Parts {
+	return bitIf(a.HasSSN, sccp.SSNPart) | bitIf(a.HasPointCode, sccp.PointCodePart) | bitIf(a.Title.Form != sccp.NoTitle, sccp.TitlePart)
 }
 
 func parsePart(tag xua.Tag, v []byte, a *sccp.Address) error {
@@ -124,17 +123,16 @@ func parseTitle(v []byte, t *sccp.Title) error {
 
 func appendAddress(b xua.Builder, tag xua.Tag, a *sccp.Address) xua.Builder {
 	var room [96]byte
-	var include byte
 	parts := xua.Begin(room[:0], 0)
 	if t := &a.Title; t.Form != sccp.NoTitle {
 		value := [titleHeader + sccp.MaxDigits/2]byte{3: byte(t.Form), byte(t.Digits.Len()), byte(t.Type), byte(t.Plan), byte(t.Nature)}
 		if t.Form == sccp.NatureOnly { // §3.10.2.3 implies the plan
 			value[6] = byte(sccp.E164)
 		}
-		parts, include = parts.Bytes(tagTitle, t.Digits.AppendBCD(value[:titleHeader])), includeTitle
+		parts = parts.Bytes(tagTitle, t.Digits.AppendBCD(value[:titleHeader]))
 	}
 	if a.HasPointCode {
-		parts, include = parts.Uint32(tagPointCode, uint32(a.PointCode)), include|includePointCode
+		parts = parts.Uint32(tagPointCode, uint32(a.PointCode))
 	}
 	if a.IP.Is4() {
 		ip := a.IP.As4()
@@ -147,7 +145,7 @@ func appendAddress(b xua.Builder, tag xua.Tag, a *sccp.Address) xua.Builder {
 		parts = parts.Joined(tagHost, []byte(a.Host), []byte{0})
 	}
 	if a.HasSSN {
-		parts, include = parts.Uint32(tagSSN, uint32(a.SSN)), include|includeSSN
+		parts = parts.Uint32(tagSSN, uint32(a.SSN))
 	}
-	return b.Joined(tag, []byte{0, byte(a.Routing) + 1, 0, include}, parts.End()[xua.HeaderSize:])
+	return b.Joined(tag, []byte{0, byte(a.Routing) + 1, 0, byte(partsOf(a) &^ a.Omit)}, parts.End()[xua.HeaderSize:])
 }

@@ -27,14 +27,14 @@ const (
 )
 
 const (
-	mostHops      = 15
-	mostRemaining = 15
-	topPriority   = 3
-	noPriority    = 0xff
-	returnOption  = 0x80
-	firstSegment  = 1 << 31
-	referenceMask = 1<<24 - 1
-	moreData      = 1 << 8
+	mostHops             = 15
+	mostRemaining        = 15
+	topPriority          = 3
+	noPriority           = 0xff
+	returnOption  uint32 = 0x80
+	firstSegment  uint32 = 1 << 31
+	referenceMask        = 1<<24 - 1
+	moreData      uint32 = 1 << 8
 )
 
 // tagSet is a set of the parameters of traffic.
@@ -233,7 +233,7 @@ func (m *Message) appendTraffic(b xua.Builder, l *layout) xua.Builder {
 	return b
 }
 
-func bitIf(set bool, bit uint32) uint32 {
+func bitIf[T ~uint8 | ~uint32](set bool, bit T) T {
 	if set {
 		return bit
 	}
