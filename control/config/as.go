@@ -31,10 +31,17 @@ var linkNames = list(`a list of the names of links, such as ["pstn-0"]`, referen
 
 var m3uaServer = scope[server]{m2uaServer.by, m2uaServer.of, []string{string(M3UA)}}
 
+var suaServer = scope[server]{m2uaServer.by, m2uaServer.of, []string{string(SUA)}}
+
+var routedServer = scope[server]{m2uaServer.by, m2uaServer.of, []string{string(M3UA), string(SUA)}}
+
+// routed reports whether the ASes of a protocol are in a network, and have no links.
+func (p Protocol) routed() bool { return p == M3UA || p == SUA }
+
 // backhaulServer holds while the protocol is unknown too, so that mistakes in the links are found.
 var backhaulServer = scope[server]{"protocol", func(s *server) string {
-	if s.protocol() == M3UA {
-		return string(M3UA)
+	if p := s.protocol(); p.routed() {
+		return string(p)
 	}
 	return string(M2UA)
 }, []string{string(M2UA), string(IUA)}}
@@ -104,10 +111,10 @@ func checkMembers(e *entry[server], asps *section[ASP]) {
 // claimLinks returns the links that the AS may have.
 func claimLinks(e *entry[server], links *section[Link], owners map[string]*node) (own []*entry[Link]) {
 	p := e.value.protocol()
-	if p == M3UA {
+	if p.routed() {
 		return nil
 	}
-	if !e.given("links") && e.sound("links") && p != "" && !e.later {
+	if !e.given("links") && e.sound("links") && p != "" {
 		e.fail("links", "missing; set it to %s", linkNames.wants)
 	}
 	if !e.sound("links") {

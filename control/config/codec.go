@@ -15,7 +15,6 @@ type verdict uint8
 const (
 	good verdict = iota
 	wrong
-	later // right for a feature that this release lacks
 )
 
 // codec is a type of value: how it is read from TOML, and written as JSON.
@@ -126,8 +125,8 @@ func reference(table string) codec[string] {
 	}, jsonString))
 }
 
-// choice takes one of values, in any case. It knows lacking as features of other releases.
-func choice[V comparable](values []V, lacking ...string) codec[V] {
+// choice takes one of values, in any case.
+func choice[V comparable](values []V) codec[V] {
 	names := make([]string, len(values))
 	for i, v := range values {
 		names[i] = fmt.Sprint(v)
@@ -137,10 +136,6 @@ func choice[V comparable](values []V, lacking ...string) codec[V] {
 		word := strings.ToLower(n.text)
 		if i := slices.Index(names, word); i >= 0 {
 			return values[i], good
-		}
-		if slices.Contains(lacking, word) {
-			found.add(n, "%s is %s; use %s", n.shown(), unsupported, wants)
-			return zero, later
 		}
 		found.add(n, "%s is not %s; %s", n.shown(), wants, found.suggest(word, names, "use one of those"))
 		return zero, wrong
@@ -226,9 +221,15 @@ func oneOrMore[V comparable](wants string, item codec[V], most int) codec[[]V] {
 
 // nested takes a table as the value of a key. check, unless it is nil, finds keys that do not go together.
 func nested[V any](wants string, t table[V], check func(*entry[V])) codec[V] {
+	var zero V
+	return nestedFrom(zero, wants, t, check)
+}
+
+// nestedFrom is nested for a table whose defaults are in a value.
+func nestedFrom[V any](initial V, wants string, t table[V], check func(*entry[V])) codec[V] {
 	return codec[V]{wants, []kind{kindTable}, func(n *node, found *problems) (zero V, _ verdict) {
 		before := found.count()
-		e := t.read(n, zero, found)
+		e := t.read(n, initial, found)
 		if check != nil {
 			check(e)
 		}

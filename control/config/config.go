@@ -37,6 +37,10 @@ const (
 	maxRules      = 256  // of one screen
 	maxMatches    = 64   // in one list of a rule or a routing key
 	maxKeys       = 4096 // that one ASP may register
+	maxGTT        = 1 << 16
+	maxTitles     = 1024 // in one list of prefixes
+	maxConcerned  = 256
+	maxSCCPHeld   = 1 << 22 // connections, or reassemblies
 	maxWorkers    = 64
 	maxPath       = 4095
 	maxSocketPath = 107 // sun_path, less its terminator
@@ -72,7 +76,7 @@ func Parse(data []byte, path string) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: cannot find its folder: %w; give an absolute path", plain(path), err)
 	}
-	c, found := &Config{dir: dir}, &problems{file: path}
+	c, found := &Config{path: path, dir: dir}, &problems{file: path}
 	if text, ok := decodeText(data, found); ok {
 		if root, ok := parseTree(text, found); ok {
 			c.read(root, found)
@@ -136,7 +140,8 @@ func (c *Config) read(root *node, found *problems) {
 	gateways := d.gatewayTable().readAll(root, found, func(name string) Gateway { return Gateway{Name: name} })
 	checkGateways(gateways, endpoints)
 	c.LinkSets, c.Gateways = sets.sorted(), gateways.sorted()
-	c.Routes = newPlan(d, ases, sets, gateways).readRoutes(root, found)
+	p := newPlan(d, ases, sets, gateways)
+	c.Routes, c.GTT = p.readRoutes(root, found), p.readGTT(root, found)
 }
 
 // readVersion is false for a newer file, whose other errors would only mislead.
@@ -155,20 +160,15 @@ func readVersion(root *node, found *problems) bool {
 	return true
 }
 
-var (
-	topLevel = []string{
-		"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, "asp", "as",
-		networkTable.name, "linkset", "route", "gateway",
-	}
-	laterTables = []string{"gtt"}
-)
+var topLevel = []string{
+	"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, "asp", "as",
+	networkTable.name, "linkset", "route", "gateway", "gtt",
+}
 
 func checkTopLevel(root *node, found *problems) {
 	for _, n := range root.items {
 		switch {
 		case slices.Contains(topLevel, n.name), n.kind == kindBroken:
-		case slices.Contains(laterTables, n.name):
-			found.add(n, "this table is %s; remove it", unsupported)
 		case n.kind == kindTable || n.kind == kindList:
 			found.add(n, "unknown table; %s", found.suggest(n.name, topLevel, "use "+either(topLevel[1:])))
 		default:

@@ -21,6 +21,7 @@ var layers = map[Protocol]struct {
 	IUA:  {9900, 3 * time.Second, LAPD},
 	M3UA: {port: 2905, tr: 2 * time.Second},
 	M2PA: {port: 3565},
+	SUA:  {port: 14001, tr: 2 * time.Second},
 }
 
 // tunnelPort is the registered UDP port of SCTP in UDP.
@@ -49,7 +50,7 @@ func sctpDefaults(e *Endpoint) {
 }
 
 var endpointTable = table[Endpoint]{name: "endpoint", most: maxEndpoints, keys: []key[Endpoint]{
-	declare("protocol", choice([]Protocol{M2UA, IUA, M3UA, M2PA}, "sua"), func(e *Endpoint) *Protocol { return &e.Protocol }).
+	declare("protocol", choice([]Protocol{M2UA, IUA, M3UA, M2PA, SUA}), func(e *Endpoint) *Protocol { return &e.Protocol }).
 		required(),
 	declare("transport", choice([]Transport{SCTP, SCTPInUDP, TCP}), func(e *Endpoint) *Transport { return &e.Transport }).
 		or(SCTP).then(sctpDefaults),
@@ -99,8 +100,8 @@ var aspKeys = []key[ASP]{
 	declare("udp_port", omitZero(portNumber), func(a *ASP) *uint16 { return &a.UDPPort }).only(dialled),
 }
 
-func addresses(wildcard bool) codec[[]netip.Addr] {
-	one := scalar(`one host's IPv4 or IPv6 address in quotes, with no name, port or prefix length`, []kind{kindString},
+func ipAddress(wildcard bool) codec[netip.Addr] {
+	return scalar(`one host's IPv4 or IPv6 address in quotes, with no name, port or prefix length`, []kind{kindString},
 		func(n *node) (netip.Addr, string) {
 			a, err := netip.ParseAddr(n.text)
 			switch a = a.Unmap(); {
@@ -112,7 +113,10 @@ func addresses(wildcard bool) codec[[]netip.Addr] {
 			return a, faultIf(isWildcard(a) && !wildcard, "is a wildcard, and a peer is admitted only from its own addresses")
 		},
 		func(a netip.Addr) []byte { return jsonString(a.String()) })
-	return list(`a list of IP addresses, such as ["192.0.2.1"]`, one, 1, maxAddresses)
+}
+
+func addresses(wildcard bool) codec[[]netip.Addr] {
+	return list(`a list of IP addresses, such as ["192.0.2.1"]`, ipAddress(wildcard), 1, maxAddresses)
 }
 
 func isWildcard(a netip.Addr) bool { return a.WithZone("").IsUnspecified() }

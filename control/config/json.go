@@ -8,7 +8,7 @@ import (
 
 // MarshalJSON writes the configuration in the file's own shape and spellings,
 // with defaults filled in and only the keys that apply. Paths are as written.
-// Tables are in the order of their names, routes in that of the file, and keys in a fixed order.
+// Tables are in the order of their names, routes and rules in that of the file, and keys in a fixed order.
 func (c *Config) MarshalJSON() ([]byte, error) {
 	d, protocols := c.defined(), c.aspProtocols()
 	servers := make([]server, len(c.ASes))
@@ -28,6 +28,9 @@ func (c *Config) MarshalJSON() ([]byte, error) {
 		o.add("linkset", d.linkSetTable().jsonAll(c.LinkSets, func(s *LinkSet) string { return s.Name }))
 		o.add("gateway", d.gatewayTable().jsonAll(c.Gateways, func(g *Gateway) string { return g.Name }))
 		o.add("route", d.routeTable().jsonList(c.Routes))
+	}
+	if len(c.GTT) > 0 {
+		o.add("gtt", d.gttTable().jsonList(c.GTT))
 	}
 	return o.json(), nil
 }

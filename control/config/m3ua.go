@@ -7,40 +7,45 @@ import (
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/rkey"
 	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/sccp"
 )
 
 const defaultMaxKeys = 16
 
-// routingKeys are the keys of an AS that only M3UA has.
+// routingKeys are the keys of an AS that only M3UA and SUA have.
 func (d *defined) routingKeys() []key[server] {
 	return []key[server]{
-		inNetwork(d, func(s *server) *string { return &s.Routing.Network }, m3uaServer),
-		declare("routing_context", identifier, func(s *server) **uint32 { return &s.Routing.Context }).only(m3uaServer),
+		inNetwork(d, func(s *server) *string { return &s.Routing.Network }, routedServer),
+		declare("routing_context", identifier, func(s *server) **uint32 { return &s.Routing.Context }).only(routedServer),
 		declareFor("key", func(s *server) codec[*rkey.Key] { return d.notation(s.Routing.Network).key },
 			func(s *server) **rkey.Key { return &s.Routing.Key }).only(m3uaServer),
+		d.subsystemField(),
 		declareFor("screen", func(s *server) codec[[]level3.Rule] { return d.notation(s.Routing.Network).screen },
 			func(s *server) *[]level3.Rule { return &s.Routing.Screen }).only(m3uaServer),
 	}
 }
 
-// registrationKeys are the keys of an ASP that only M3UA has.
+// registrationKeys are the keys of an ASP that only M3UA and SUA have.
 func (d *defined) registrationKeys() []key[ASP] {
-	m3ua := scope[ASP]{"protocol", func(a *ASP) string { return string(d.protocols[a.Endpoint]) }, []string{string(M3UA)}}
-	network := inNetwork(d, func(a *ASP) *string { return &a.Register.Network }, m3ua)
-	network.needsIt = "register"
+	routed := scope[ASP]{"protocol", func(a *ASP) string { return string(d.protocols[a.Endpoint]) }, []string{string(M3UA), string(SUA)}}
+	sua := scope[ASP]{routed.by, routed.of, []string{string(SUA)}}
+	network := inNetwork(d, func(a *ASP) *string { return &a.Register.Network }, routed)
+	network.needsIt = []string{"register", "register_titles"}
 	return []key[ASP]{
 		network,
 		declareFor("register", func(a *ASP) codec[[]mtp3.Range] { return d.notation(a.Register.Network).blocks },
-			func(a *ASP) *[]mtp3.Range { return &a.Register.DPC }).only(m3ua),
-		declare("max_keys", omitZero(integer(1, maxKeys)), func(a *ASP) *int { return &a.Register.MaxKeys }).only(m3ua),
+			func(a *ASP) *[]mtp3.Range { return &a.Register.DPC }).only(routed),
+		declare("register_titles", titlePrefixes, func(a *ASP) *[]sccp.Digits { return &a.Register.Titles }).only(sua),
+		declare("max_keys", omitZero(integer(1, maxKeys)), func(a *ASP) *int { return &a.Register.MaxKeys }).only(routed),
+		declare("draft13", omitZero(boolean), func(a *ASP) *bool { return &a.Draft13 }).only(sua),
 	}
 }
 
 func checkRegistration(e *entry[ASP]) {
 	switch r := &e.value.Register; {
-	case len(r.DPC) > 0 && r.MaxKeys == 0:
+	case len(r.DPC)+len(r.Titles) > 0 && r.MaxKeys == 0:
 		r.MaxKeys = defaultMaxKeys
-	case e.given("register") || !e.sound("register"):
+	case e.given("register") || e.given("register_titles") || !e.sound("register", "register_titles"):
 	case r.Network != "":
 		e.fail("network", "this key is for an ASP that registers; set register too, or move it to the ASP's AS")
 	case r.MaxKeys != 0:
@@ -57,7 +62,7 @@ func checkContexts(ases *section[server], asps *section[ASP]) {
 	first, users := map[string]*entry[server]{}, map[context]*node{}
 	const missing = "missing, and ASP %s is also in %s; give each of its ASes a routing_context"
 	for _, e := range ases.entries {
-		if e.value.protocol() != M3UA {
+		if !e.value.protocol().routed() {
 			continue
 		}
 		rc := e.value.Routing.Context
@@ -72,7 +77,7 @@ func checkContexts(ases *section[server], asps *section[ASP]) {
 			case !e.sound("routing_context") || asp == nil:
 			case rc == nil && other != nil:
 				e.fail("routing_context", missing, quote(name), other.node.cited())
-			case rc == nil && len(asp.value.Register.DPC) > 0:
+			case rc == nil && len(asp.value.Register.DPC)+len(asp.value.Register.Titles) > 0:
 				e.fail("routing_context", "missing, and ASP %s may register, and so be in several ASes; give this one a routing_context", quote(name))
 			case rc == nil:
 			case users[context{name, *rc}] != nil:

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/mtp3"
 )
 
@@ -19,7 +20,7 @@ var (
 const unknownVariant = mtp3.Variant(len(notations))
 
 func newNetwork(name string) Network {
-	return Network{Name: name, Variant: unknownVariant, Timers: level3.DefaultTimers()}
+	return Network{Name: name, Variant: unknownVariant, Timers: level3.DefaultTimers(), SCCP: level4.Defaults()}
 }
 
 func (n *Network) notation() *notation {
@@ -65,6 +66,7 @@ var networkTable = table[Network]{name: "network", most: maxNetworks, keys: []ke
 	networkTimer("t23", func(t *level3.Timers) *time.Duration { return &t.T23 }),
 	networkTimer("test_t1", func(t *level3.Timers) *time.Duration { return &t.TestT1 }),
 	networkTimer("test_t2", func(t *level3.Timers) *time.Duration { return &t.TestT2 }),
+	declareFor("sccp", func(n *Network) codec[level4.Settings] { return n.notation().sccp }, func(n *Network) *level4.Settings { return &n.SCCP }),
 }}
 
 func checkNetworks(networks *section[Network]) {
@@ -108,7 +110,7 @@ func (d *defined) notation(network string) *notation { return d.networks[network
 type networkKey[T any] struct {
 	*field[T, string]
 	d       *defined
-	needsIt string // the key without which the table needs no network, if there is one
+	needsIt []string // the keys without which the table needs no network, if there are any
 }
 
 func inNetwork[T any](d *defined, place func(*T) *string, in scope[T]) *networkKey[T] {
@@ -122,7 +124,7 @@ func (k *networkKey[T]) read(e *entry[T], n *node) verdict {
 			return good
 		}
 		*k.place(&e.value) = ""
-	case k.needsIt != "" && !e.given(k.needsIt):
+	case k.needsIt != nil && !slices.ContainsFunc(k.needsIt, e.given):
 		return good
 	case all.refused || len(all.names) < len(all.byName):
 	case len(all.names) == 1:

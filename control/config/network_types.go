@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/rkey"
 	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/sccp"
 )
 
 // Network is a [network.NAME] table.
@@ -19,6 +21,7 @@ type Network struct {
 	Transfer   bool
 	Appearance *uint32 // its Network Appearance in M3UA
 	Timers     level3.Timers
+	SCCP       level4.Settings
 }
 
 // LinkSet is a [linkset.NAME] table.
@@ -39,19 +42,23 @@ type Route struct {
 	LinkSet, Gateway, AS string
 }
 
-// Routing is the part of an AS that only M3UA has.
+// Routing is the part of an AS that only M3UA and SUA have.
 type Routing struct {
 	Network string // empty for an AS of another protocol
 	Context *uint32
 	Key     *rkey.Key // nil for an AS that only routes lead to
 	Screen  []level3.Rule
+	// Subsystem is the key of every SUA AS, whose Key is nil.
+	Subsystem *level4.Key
 }
 
-// Registration is what an M3UA ASP may register: keys of these destinations, in this network.
+// Registration is what an M3UA or SUA ASP may register: keys of these destinations, in this network.
 type Registration struct {
 	Network string
-	DPC     []mtp3.Range // empty if it may not register
-	MaxKeys int
+	DPC     []mtp3.Range
+	MaxKeys int // 0 if it may not register
+	// Titles are the prefixes within which a SUA ASP may register titles.
+	Titles []sccp.Digits
 }
 
 // Gateway is a [gateway.NAME] table: another signalling gateway, of which this one is an M3UA ASP.

@@ -7,7 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/spangate/spangate/control/internal/gtt"
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/rkey"
 	"github.com/spangate/spangate/control/mtp3"
 )
@@ -21,6 +23,8 @@ type notation struct {
 	blocks  codec[[]mtp3.Range]
 	key     codec[*rkey.Key]
 	screen  codec[[]level3.Rule]
+	sccp    codec[level4.Settings]
+	to      codec[[]gtt.Target]
 }
 
 var (
@@ -29,7 +33,8 @@ var (
 	// unknownNotation is for a table whose network is in error. It can judge nothing, and so reports nothing.
 	unknownNotation = &notation{point: unjudged(notations[0].point), points: unjudged(notations[0].points),
 		block: unjudged(notations[0].block), blocks: unjudged(notations[0].blocks),
-		key: unjudged(notations[0].key), screen: unjudged(notations[0].screen)}
+		key: unjudged(notations[0].key), screen: unjudged(notations[0].screen),
+		sccp: unjudged(notations[0].sccp), to: unjudged(notations[0].to)}
 )
 
 func unjudged[V any](c codec[V]) codec[V] {
@@ -50,6 +55,7 @@ func newNotation(v mtp3.Variant) *notation {
 	t.blocks = oneOrMore(`a list of point codes or ranges, such as ["1-2-3", "1-4-0/3"]`, t.block, maxMatches)
 	t.key = optional(nested(`a routing key, such as { dpc = "1-2-3", si = ["isup"] }`, t.keyTable(), checkKey))
 	t.screen = screenOf(t.ruleTable())
+	t.sccp, t.to = t.settings(), t.targets()
 	return t
 }
 
@@ -149,7 +155,7 @@ func readCircuits(n *node) (rkey.Circuits, string) {
 }
 
 func (t *notation) keyTable() table[rkey.Key] {
-	return table[rkey.Key]{name: "key", later: []string{"ssn"}, keys: []key[rkey.Key]{
+	return table[rkey.Key]{name: "key", barred: map[string]string{"ssn": noSSN}, keys: []key[rkey.Key]{
 		declare("dpc", t.point, func(k *rkey.Key) *mtp3.PointCode { return &k.DPC }).required(),
 		declare("opc", t.blocks, func(k *rkey.Key) *[]mtp3.Range { return &k.OPC }),
 		declare("si", services(mtp3.SCCP), func(k *rkey.Key) *[]mtp3.ServiceIndicator { return &k.SI }),

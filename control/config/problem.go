@@ -10,8 +10,6 @@ import (
 	"unicode/utf8"
 )
 
-const unsupported = "not supported by this release"
-
 // problems is the error of a file: all its mistakes, up to maxProblems.
 type problems struct {
 	file    string

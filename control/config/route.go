@@ -40,11 +40,15 @@ type plan struct {
 	adjacent map[point]*entry[LinkSet]
 	routes   map[Route]*node // with no priority
 	routedTo map[string]bool // by AS
+
+	served       map[point]*entry[server] // the first SUA AS there
+	translatedTo map[string]bool          // by AS
 }
 
 func newPlan(d *defined, ases *section[server], sets *section[LinkSet], gateways *section[Gateway]) *plan {
 	p := &plan{defined: d, ases: ases, sets: sets, gateways: gateways, own: map[point]*node{}, keyed: map[point][]*entry[server]{},
-		adjacent: map[point]*entry[LinkSet]{}, routes: map[Route]*node{}, routedTo: map[string]bool{}}
+		adjacent: map[point]*entry[LinkSet]{}, routes: map[Route]*node{}, routedTo: map[string]bool{},
+		served: map[point]*entry[server]{}, translatedTo: map[string]bool{}}
 	for _, e := range d.read.entries {
 		for _, alias := range e.value.Aliases {
 			p.own[point{e.value.Name, alias}] = e.node.at("aliases")
@@ -56,6 +60,7 @@ func newPlan(d *defined, ases *section[server], sets *section[LinkSet], gateways
 	for _, e := range ases.entries {
 		p.addKey(e)
 	}
+	p.addSubsystems()
 	for _, e := range sets.entries {
 		p.addLinkSet(e)
 	}
@@ -85,14 +90,25 @@ func (p *plan) addKey(e *entry[server]) {
 	}
 }
 
+// keyHolder is an AS whose key has the point code, or nil.
+func (p *plan) keyHolder(at point) *node {
+	switch {
+	case p.keyed[at] != nil:
+		return p.keyed[at][0].node
+	case p.served[at] != nil:
+		return p.served[at].node
+	}
+	return nil
+}
+
 func (p *plan) addLinkSet(e *entry[LinkSet]) {
 	switch at := (point{e.value.Network, e.value.Adjacent}); {
 	case !e.sound("network", "adjacent"):
 	case p.own[at] != nil:
 		e.fail("adjacent", "%s is this gateway's own, by %s; set it to the point code of the far end", p.shown(at), p.own[at].cited())
-	case p.keyed[at] != nil:
+	case p.keyHolder(at) != nil:
 		e.fail("adjacent", "%s is also the dpc in the key of %s, which would take all that is for the far end; correct one of the two",
-			p.shown(at), p.keyed[at][0].node.cited())
+			p.shown(at), p.keyHolder(at).cited())
 	case p.adjacent[at] != nil:
 		e.fail("adjacent", "%s also leads to %s; put the links of both in one link set", p.adjacent[at].node.cited(), p.shown(at))
 	default:
@@ -102,23 +118,13 @@ func (p *plan) addLinkSet(e *entry[LinkSet]) {
 
 // readRoutes reads the [[route]] tables, and then finds each AS that nothing leads to.
 func (p *plan) readRoutes(root *node, found *problems) (routes []Route) {
-	t, all, before := p.routeTable(), root.at("route"), found.count()
-	if all.kind != kindList && all.kind != kindBroken {
-		found.add(all, "%s is not a list of routes; put the keys of each under a header [[route]], with two brackets", all.shown())
-		return nil
-	}
-	for i, n := range all.items {
-		if i == maxRoutes {
-			found.add(n, "more than %d routes; join some, with a mask", maxRoutes)
-			break
+	t, before := p.routeTable(), found.count()
+	for n := range eachOf(root, "route", "routes", maxRoutes, "join some, with a mask", found) {
+		e := t.read(n, Route{}, found)
+		if placed, led := p.checkDestination(e), p.checkExit(e); placed && led {
+			p.checkLoops(e)
 		}
-		if isTable(n, found, "[[route]]") {
-			e := t.read(n, Route{}, found)
-			if placed, led := p.checkDestination(e), p.checkExit(e); placed && led {
-				p.checkLoops(e)
-			}
-			routes = append(routes, e.value)
-		}
+		routes = append(routes, e.value)
 	}
 	if found.count() > before { // a route in error may be the one that is meant
 		return routes
@@ -184,7 +190,10 @@ func (p *plan) checkExit(e *entry[Route]) bool {
 		}
 	default:
 		if as := p.ases.find(n); as != nil {
-			if protocol := as.value.protocol(); protocol != M3UA && protocol != "" {
+			if protocol := as.value.protocol(); protocol == SUA {
+				e.fail("as", "the ASPs of %s speak sua, and are sent only SCCP; give the AS a key with this dpc instead, or name it in a [[gtt]]", as.node.cited())
+				return false
+			} else if protocol != M3UA && protocol != "" {
 				e.fail("as", "the ASPs of %s speak %s; name an AS of m3ua", as.node.cited(), protocol)
 			}
 			network = as.value.Routing.Network
@@ -211,9 +220,9 @@ func (p *plan) checkLoops(e *entry[Route]) {
 		e.fail("dpc", "%s is this gateway's own, by %s, so no route is used for it; give the AS a key with that dpc instead", p.shown(at), p.own[at].cited())
 	case one && p.own[at] != nil:
 		e.fail("dpc", "a routing loop: %s is this gateway's own, by %s, so its messages would come back; remove the route", p.shown(at), p.own[at].cited())
-	case one && p.keyed[at] != nil && r.AS == "":
+	case one && p.keyHolder(at) != nil && r.AS == "":
 		e.fail("dpc", "a routing loop: this gateway announces %s as that of %s, so its messages would come back; "+
-			"remove the route, or replace the key with a route of a lower priority number", p.shown(at), p.keyed[at][0].node.cited())
+			"remove the route, or replace the key with a route of a lower priority number", p.shown(at), p.keyHolder(at).cited())
 	case one && registered != nil && registered.DPC == at.code && len(registered.OPC)+len(registered.SI)+len(registered.CIC) == 0:
 		e.fail("dpc", "a routing loop: the key of %s asks that gateway to send %s here; remove the route, or the key",
 			p.gateways.byName[r.Gateway].node.cited(), p.shown(at))

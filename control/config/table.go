@@ -1,6 +1,7 @@
 package config
 
 import (
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -10,10 +11,10 @@ import (
 // table declares a table of the file, whose keys fill in a T. Reading,
 // defaults, errors and JSON all follow from it.
 type table[T any] struct {
-	name  string
-	most  int      // how many [name.NAME] there may be
-	keys  []key[T] // read in this order, so a key may depend on those before it
-	later []string // keys of features that this release lacks
+	name   string
+	most   int               // how many [name.NAME] there may be
+	keys   []key[T]          // read in this order, so a key may depend on those before it
+	barred map[string]string // keys that one might expect, each with its "cause; cure"
 }
 
 // key is a [field] of any type.
@@ -104,7 +105,6 @@ type entry[T any] struct {
 	node   *node
 	found  *problems
 	failed []string
-	later  bool // it uses a feature that this release lacks
 }
 
 func (e *entry[T]) given(key string) bool { return e.node.child(key) != nil }
@@ -135,7 +135,7 @@ func (t *table[T]) misspelled(n *node, found *problems) (meant []string) {
 		known[i], _ = k.declared()
 	}
 	for _, c := range n.items {
-		if !slices.Contains(known, c.name) && !slices.Contains(t.later, c.name) {
+		if !slices.Contains(known, c.name) && t.barred[c.name] == "" {
 			if name, ok := found.nearest(c.name, known); ok {
 				meant = append(meant, name)
 			}
@@ -155,13 +155,9 @@ func (t *table[T]) read(n *node, initial T, found *problems) *entry[T] {
 		taken = append(taken, name)
 		if !e.given(name) && slices.Contains(meant, name) {
 			e.failed = append(e.failed, name)
-		} else if result := k.read(e, n.child(name)); result != good {
+		} else if k.read(e, n.child(name)) != good {
 			e.failed = append(e.failed, name)
-			e.later = e.later || result == later
 		}
-	}
-	if e.later { // its other keys may be right for that feature
-		return e
 	}
 	for _, c := range n.items {
 		if !slices.Contains(taken, c.name) && c.kind != kindBroken {
@@ -180,9 +176,8 @@ func (t *table[T]) refuse(e *entry[T], n *node) {
 		}
 	}
 	switch {
-	case slices.Contains(t.later, n.name):
-		e.later = true
-		e.found.add(n, "this key is %s; remove it", unsupported)
+	case t.barred[n.name] != "":
+		e.found.add(n, "%s", t.barred[n.name])
 	case home.of == nil && n.kind == kindTable && t.most > 0 && n.origin != byValue:
 		e.found.add(n, "unknown table; if the dot is part of the name, write [%s.%s]", t.name, quote(e.node.name+"."+n.name))
 	case home.of == nil:
@@ -208,6 +203,26 @@ func isTable(n *node, found *problems, header string) bool {
 		found.add(n, "%s is not a table; put the keys under a header %s", n.shown(), header)
 	}
 	return n.kind == kindTable
+}
+
+// eachOf yields the [[name]] tables. plural is what they are, and cure what to do about too many.
+func eachOf(root *node, name, plural string, most int, cure string, found *problems) iter.Seq[*node] {
+	return func(yield func(*node) bool) {
+		all, header := root.at(name), "[["+name+"]]"
+		if all.kind != kindList && all.kind != kindBroken {
+			found.add(all, "%s is not a list of %s; put the keys of each under a header %s, with two brackets", all.shown(), plural, header)
+			return
+		}
+		for i, n := range all.items {
+			if i == most {
+				found.add(n, "more than %d %s; %s", most, plural, cure)
+				return
+			}
+			if isTable(n, found, header) && !yield(n) {
+				return
+			}
+		}
+	}
 }
 
 // section is all the [name.NAME] tables of one name.

@@ -24,8 +24,10 @@ type Config struct {
 	LinkSets  []LinkSet
 	Routes    []Route // in the order of the file
 	Gateways  []Gateway
+	GTT       []GTT // in the order of the file
 
-	dir string // the folder that relative paths start from
+	path string // of the file, as it was given
+	dir  string // the folder that relative paths start from
 }
 
 // Dataplane is the [dataplane] table.
@@ -62,6 +64,7 @@ type ASP struct {
 
 	Blocked bool
 	RFC3057 bool
+	Draft13 bool // it is sent the forms of SUA's draft 13
 
 	// Dial has the gateway set up the association, to Port, and for SCTP in UDP to UDPPort.
 	Dial          bool
@@ -101,6 +104,7 @@ const (
 	M2UA Protocol = "m2ua"
 	M3UA Protocol = "m3ua"
 	M2PA Protocol = "m2pa"
+	SUA  Protocol = "sua"
 )
 
 // Transport is what an endpoint runs over.
