@@ -24,8 +24,8 @@ func sampleCapture(t *testing.T, name string) string {
 }
 
 // rawLayers has tshark cut out each instance of a protocol in a capture.
-func rawLayers(t *testing.T, path, protocol string) (all [][]byte) {
-	out, err := exec.Command(testbed.Tool(t, "tshark"), "-n", "-r", path, "-T", "jsonraw", "-j", protocol, "-Y", protocol).Output()
+func rawLayers(t *testing.T, path, protocol string, options ...string) (all [][]byte) {
+	out, err := exec.Command(testbed.Tool(t, "tshark"), append(options, "-n", "-r", path, "-T", "jsonraw", "-j", protocol, "-Y", protocol)...).Output()
 	must(t, err)
 	// By tokens, since a packet of several chunks repeats the key.
 	for d := json.NewDecoder(bytes.NewReader(out)); ; {
