@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"os"
@@ -23,6 +24,7 @@ import (
 	"github.com/spangate/spangate/control/m2ua"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/control/sua"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -45,7 +47,7 @@ func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
 }
 
 func options(e config.Endpoint) transport.Options {
-	ppids := map[config.Protocol]uint32{config.IUA: iua.PPID, config.M2UA: m2ua.PPID, config.M3UA: m3ua.PPID, config.M2PA: m2pa.PPID}
+	ppids := map[config.Protocol]uint32{config.IUA: iua.PPID, config.M2UA: m2ua.PPID, config.M3UA: m3ua.PPID, config.M2PA: m2pa.PPID, config.SUA: sua.PPID}
 	return transport.Options{Protocol: transport.Protocol(e.Transport), Stack: transport.Stack(e.Stack), Addresses: e.Addresses,
 		Port: e.Port, UDPPort: e.UDPPort, PPID: ppids[e.Protocol], DSCP: e.DSCP, MTU: e.MTU, SCTP: e.SCTP}
 }
@@ -60,6 +62,8 @@ type Setup struct {
 	// Management is the listener of the management API. Run closes it.
 	Management net.Listener
 	Log        zerolog.Logger
+	// Open opens the files of translations that the configuration names. If it is nil, [os.Open] does.
+	Open func(path string) (io.ReadCloser, error)
 }
 
 // Plane is a control plane.
@@ -80,6 +84,10 @@ func New(s Setup) (*Plane, error) {
 	if len(s.Endpoints) != len(s.Config.Endpoints) {
 		return nil, fmt.Errorf("there are %d endpoints, but sockets for %d", len(s.Config.Endpoints), len(s.Endpoints))
 	}
+	titles, err := s.Config.Titles(s.Open)
+	if err != nil {
+		return nil, err
+	}
 	hub, err := transport.NewHub()
 	if err != nil {
 		return nil, err
@@ -87,7 +95,7 @@ func New(s Setup) (*Plane, error) {
 	p := &Plane{setup: s, hub: hub, bell: s.Port.ControlBell(), spans: newSpanLog(s), asking: make(chan func(), 1)}
 	p.rung = make([]int, 0, p.bell.Size())
 	p.relay = backhaul.New(s.Config, s.Port, hub.Now, s.Log)
-	p.point = stp.New(s.Config, s.Port, hub.Now, s.Log)
+	p.point = stp.New(s.Config, titles, s.Port, hub.Now, s.Log)
 	err = hub.WakeOn(p.bell.FD())
 	if err != nil {
 		return nil, errors.Join(err, hub.Close())
@@ -114,7 +122,7 @@ type layer interface {
 
 func (p *Plane) layer(e config.Endpoint) layer {
 	switch e.Protocol {
-	case config.M3UA:
+	case config.M3UA, config.SUA:
 		return p.point
 	case config.M2PA:
 		return p.point.M2PA

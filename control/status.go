@@ -44,7 +44,8 @@ func (p *Plane) status() manage.Status {
 		s.Endpoints = append(s.Endpoints, entry)
 	}
 	for _, as := range slices.Concat(p.relay.Core.ASes(), p.point.Core.ASes()) {
-		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}, M3UA: p.point.Routing(p.hub.Now(), as)}
+		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}}
+		p.point.AddRouting(p.hub.Now(), as, &entry)
 		for _, asp := range as.Active() {
 			entry.Active = append(entry.Active, asp.Name)
 		}

@@ -124,14 +124,25 @@ func printRouting(w io.Writer, s manage.Status) {
 		fmt.Fprintln(w, "\nNETWORK\tPOINT CODE\tDESTINATIONS\tUNAVAILABLE\tDISCARDS")
 	}
 	for _, n := range s.Networks {
-		var discards []string
-		for _, cause := range slices.Sorted(maps.Keys(n.Discards)) {
-			if count := n.Discards[cause]; count > 0 {
-				discards = append(discards, fmt.Sprint(count, " ", cause))
-			}
-		}
-		fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%s\n", n.Name, n.PointCode, n.DestinationCount, n.UnavailableCount, orDash(discards...))
+		fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%s\n", n.Name, n.PointCode, n.DestinationCount, n.UnavailableCount, byCause(n.Discards))
 	}
+	heading := "\nSCCP\tRULES\tTRANSLATED\tRETURNED\tCONNECTIONS\tPROHIBITED\tDISCARDS\n"
+	for _, n := range s.Networks {
+		if c := n.SCCP; c != nil {
+			fmt.Fprintf(w, "%s%s\t%d\t%d\t%d\t%d\t%d\t%s\n", heading, n.Name, c.Rules, c.Translated, c.Returned, c.Connections, len(c.Prohibited), byCause(c.Discards))
+			heading = ""
+		}
+	}
+}
+
+func byCause(counts map[string]uint64) string {
+	var some []string
+	for _, cause := range slices.Sorted(maps.Keys(counts)) {
+		if count := counts[cause]; count > 0 {
+			some = append(some, fmt.Sprint(count, " ", cause))
+		}
+	}
+	return orDash(some...)
 }
 
 func associationColumns(a *manage.Association) string {

@@ -17,6 +17,30 @@ type Network struct {
 	UnavailableCount int           `json:"unavailable_count"`
 	// Discards counts the messages that were not forwarded, by cause.
 	Discards map[string]uint64 `json:"discards"`
+	// SCCP is nil where the network has no translation and no SUA AS.
+	SCCP *SCCP `json:"sccp,omitempty"`
+}
+
+// SCCP is the status of a network's SCCP. Its counts are of messages.
+type SCCP struct {
+	Rules        int    `json:"rules"`
+	Translated   uint64 `json:"translated"`
+	Relayed      uint64 `json:"relayed"`
+	Delivered    uint64 `json:"delivered"`
+	Returned     uint64 `json:"returned"`
+	Segmented    uint64 `json:"segmented"`
+	Reassembled  uint64 `json:"reassembled"`
+	Connections  int    `json:"connections"`
+	Reassemblies int    `json:"reassemblies"`
+	// Prohibited has at most the first 1,000.
+	Prohibited []Subsystem       `json:"prohibited"`
+	Discards   map[string]uint64 `json:"discards"`
+}
+
+// Subsystem is a user of SCCP, here or elsewhere. SSN 0 stands for all at the point code.
+type Subsystem struct {
+	PointCode string `json:"point_code"`
+	SSN       int    `json:"ssn"`
 }
 
 // Destination is a point code, or a range of them, that routes lead to.
@@ -51,7 +75,7 @@ type SignallingLink struct {
 	FailedTests       uint64 `json:"failed_tests"`
 }
 
-// Routing is the part of an AS's status that only M3UA has.
+// Routing is the part of an AS's status that only M3UA and SUA have.
 type Routing struct {
 	Network string  `json:"network"`
 	Context *uint32 `json:"routing_context,omitempty"`
@@ -65,6 +89,8 @@ type Routing struct {
 	Discarded  uint64   `json:"discarded"`
 	Congestion int      `json:"congestion"`
 	Screen     []uint64 `json:"screen,omitempty"`
+	// Connections is nil unless the AS is of SUA.
+	Connections *int `json:"connections,omitempty"`
 }
 
 // RemoteGateway is the status of another gateway, of which this one is an ASP.

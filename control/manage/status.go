@@ -59,8 +59,9 @@ type AS struct {
 	Name   string   `json:"name"`
 	State  State    `json:"state"`
 	Active []string `json:"active_asps"`
-	// M3UA is nil for an AS of another protocol.
+	// Each of these is nil for an AS of another protocol.
 	M3UA *Routing `json:"m3ua,omitempty"`
+	SUA  *Routing `json:"sua,omitempty"`
 }
 
 // ASP is the status of a remote process.

@@ -2,7 +2,7 @@
 //
 // A [Node] does no I/O and reads no clock. Below it are links, each a [Level2], and outlets, which
 // are routes that M3UA manages. Above it are its [Users]. One goroutine owns it. Nothing that it
-// calls may call it back, and a message's Data is valid only during a call.
+// calls may call it back, but that Deliver may call Transfer. A message's Data is valid only during a call.
 package level3
 
 import (

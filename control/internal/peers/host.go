@@ -55,7 +55,8 @@ func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolo
 	var endpoints []*sgp.Endpoint
 	for _, c := range cfg.Endpoints {
 		if service := owner.Service(c.Protocol); service != nil {
-			e := &sgp.Endpoint{Name: c.Name, TBeat: c.TBeat, Service: service, IUA: c.Protocol == config.IUA, Routed: c.Protocol == config.M3UA}
+			e := &sgp.Endpoint{Name: c.Name, TBeat: c.TBeat, Service: service, IUA: c.Protocol == config.IUA,
+				Routed: c.Protocol == config.M3UA || c.Protocol == config.SUA, SUA: c.Protocol == config.SUA}
 			h.endpoints[c.Name], endpoints = e, append(endpoints, e)
 		}
 	}
@@ -64,7 +65,7 @@ func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolo
 		if e == nil {
 			continue
 		}
-		asp := &sgp.ASP{Name: c.Name, ID: c.ID, Addresses: c.Addresses, Blocked: c.Blocked, RFC3057: c.RFC3057}
+		asp := &sgp.ASP{Name: c.Name, ID: c.ID, Addresses: c.Addresses, Blocked: c.Blocked, RFC3057: c.RFC3057, Draft13: c.Draft13}
 		e.ASPs, h.asps, h.byName[c.Name] = append(e.ASPs, asp), append(h.asps, asp), asp
 		h.aspLogs[asp] = Throttled(log.With().Str("asp", c.Name).Logger())
 		if c.Dial {

@@ -38,6 +38,17 @@ func (c *Core) aspActive(now time.Duration, p *Peer, m xua.Message) error {
 			return xua.UnsupportedTrafficMode
 		}
 	}
+	if service, has := p.Endpoint.Service.(Activator); has {
+		if err := service.Activate(p, chosen.servers, m); err != nil {
+			return err
+		}
+	}
+	if p.Endpoint.SUA && !p.asp.Draft13 && !chosen.listed { // the Ack must name them (RFC 3868 §3.6.2)
+		for _, as := range chosen.servers {
+			chosen.valid = append(chosen.valid, as.Interfaces...)
+		}
+		chosen.listed = len(chosen.valid) > 0
+	}
 	if !hasMode && p.Endpoint.IUA && len(chosen.servers) > 0 {
 		mode = uint32(chosen.servers[0].Mode) // mandatory in IUA's Ack (RFC 4233 §3.3.2.6)
 	}

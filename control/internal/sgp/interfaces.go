@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/spangate/spangate/control/sua"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -30,7 +31,9 @@ type choice struct {
 func choose(p *Peer, m xua.Message) (choice, error) {
 	var chosen choice
 	asp, tags := p.asp, []xua.Tag{xua.TagTrafficMode, xua.TagInterfaceID, xua.TagInterfaceIDRange, xua.TagInterfaceIDText}
-	if p.Endpoint.Routed {
+	if p.Endpoint.SUA && m.Kind() == xua.ASPActive {
+		tags = []xua.Tag{xua.TagTrafficMode, xua.TagRoutingContext, sua.TagTIDLabel, sua.TagDRNLabel}
+	} else if p.Endpoint.Routed {
 		tags = []xua.Tag{xua.TagTrafficMode, xua.TagRoutingContext}
 	}
 	if err := checkParameters(m, tags...); err != nil {
@@ -148,7 +151,7 @@ func (c *Core) acknowledge(p *Peer, m xua.Message, ack xua.Kind, mode xua.Traffi
 	for i := range chosen.invalid {
 		switch { // RFC 4666 §4.3.4.3 and §4.3.4.4
 		case !p.Endpoint.Routed:
-		case ack == xua.ASPActiveAck:
+		case ack == xua.ASPActiveAck && !p.Endpoint.SUA:
 			chosen.invalid[i].Code = xua.NoConfiguredAS
 		default:
 			chosen.invalid[i].Code = xua.InvalidRoutingContext

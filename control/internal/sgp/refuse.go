@@ -33,6 +33,10 @@ func (p *Peer) lastCode() xua.ErrorCode {
 		return xua.InvalidTEISAPICombination
 	case p.Endpoint.IUA:
 		return xua.InvalidASPIdentifier
+	case p.Endpoint.SUA && p.asp != nil && p.asp.Draft13:
+		return xua.SubsystemStatusUnknown
+	case p.Endpoint.SUA:
+		return xua.InvalidLoadsharingLabel
 	case p.Endpoint.Routed:
 		return xua.NoConfiguredAS
 	}

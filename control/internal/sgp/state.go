@@ -64,6 +64,12 @@ type Service interface {
 	Traffic(now time.Duration, from *Peer, m xua.Message) error
 }
 
+// Activator is a Service that has a say in ASP Active.
+type Activator interface {
+	// Activate comes after the core's own checks. An error refuses the message.
+	Activate(from *Peer, servers []*AS, m xua.Message) error
+}
+
 // ErrLater is a Service's answer to a message for which there is no room yet.
 var ErrLater = errors.New("no room yet")
 
@@ -85,8 +91,9 @@ type Endpoint struct {
 	Service Service
 	// IUA has fewer error codes, and names a wrong interface in the diagnostic.
 	IUA bool
-	// Routed is M3UA, which knows an AS by a Routing Context: the one item of its Interfaces, if it has any.
+	// Routed is M3UA or SUA, which know an AS by a Routing Context: the one item of its Interfaces, if it has any.
 	Routed bool
+	SUA    bool
 	TBeat  time.Duration // 0 sends no Heartbeat
 	ASPs   []*ASP
 
@@ -101,6 +108,7 @@ type ASP struct {
 	Addresses []netip.Addr
 	Blocked   bool // by management: its ASP Up is refused
 	RFC3057   bool // it speaks the IUA of that RFC
+	Draft13   bool // it speaks the SUA of that draft
 
 	peer     *Peer // nil while it is down
 	given    *uint32

@@ -7,7 +7,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/gtt"
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/m2pa"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/uplink"
@@ -16,11 +18,15 @@ import (
 	"github.com/spangate/spangate/dataplane/port"
 )
 
-// network is one MTP3 node, and the application servers that are its users.
+// network is one MTP3 node, its SCCP, and the application servers that are their users.
 type network struct {
 	config.Network
 	point        *Point
 	node         *level3.Node
+	sccp         *level4.Node
+	titles       *gtt.Table              // nil if it has no rule
+	fromSCCP     bool                    // the message being routed is SCCP's own, and not for it
+	indications  fifo[level3.Indication] // for SCCP, at the end of the Turn
 	linkSets     []config.LinkSet
 	adjacent     map[mtp3.PointCode]bool
 	routed       map[mtp3.PointCode]bool // by a route of its own, with no mask
@@ -39,6 +45,7 @@ type network struct {
 // cluster is the ASes of one point code: an SPMC (RFC 4666 §1.2).
 type cluster struct {
 	servers   []*server // none is more specific than one before it
+	users     []*server // of SUA. If there are any, every SCCP message is for them.
 	available bool      // as MTP3 and the other ASPs were last told
 	told      bool
 }
@@ -51,9 +58,12 @@ type gateway struct {
 	outlet  int
 }
 
-func newNetwork(p *Point, c config.Network) *network {
-	return &network{Network: c, point: p, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{}, routed: map[mtp3.PointCode]bool{},
+func newNetwork(p *Point, c config.Network, titles *gtt.Table) *network {
+	n := &network{Network: c, point: p, titles: titles, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{}, routed: map[mtp3.PointCode]bool{},
 		log: peers.Throttled(p.log.With().Str("network", c.Name).Logger())}
+	n.sccp = level4.New(level4.Config{Variant: c.Variant, Indicator: c.Indicator, PointCode: c.PointCode, Aliases: c.Aliases,
+		Settings: c.SCCP, Titles: titles, Network: (*belowSCCP)(n), Tell: n.tellUsers, Observe: n.observe})
+	return n
 }
 
 // build makes the node, once the network has its ASes.
@@ -192,6 +202,14 @@ func (n *network) appearance() (m3ua.Appearance, bool) {
 // Deliver implements [level3.Users].
 func (n *network) Deliver(now time.Duration, m *mtp3.MSU) level3.Verdict {
 	c := n.clusters[m.DPC]
+	if m.SI == mtp3.SCCP && !n.fromSCCP && n.runsSCCP(c, m.DPC) {
+		if c != nil && !c.available && !n.isOwn(m.DPC) {
+			return level3.Inaccessible
+		}
+		if v := n.sccp.Receive(now, m); v != level3.NotMine {
+			return v
+		}
+	}
 	if c == nil {
 		return level3.NotMine
 	}
@@ -222,6 +240,10 @@ func (n *network) addKey(s *server) {
 		c = &cluster{}
 		n.clusters[s.key.DPC] = c
 	}
+	if s.user != nil {
+		c.users = append(c.users, s)
+		return
+	}
 	at := slices.IndexFunc(c.servers, func(other *server) bool { return s.key.Within(other.key) })
 	if at < 0 {
 		at = len(c.servers)
@@ -232,8 +254,9 @@ func (n *network) addKey(s *server) {
 // review tells the SS7 side and the other ASPs if a point code of ASes has come or gone (RFC 4666 §1.4.3.2).
 func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 	c := n.clusters[pc]
-	available := slices.ContainsFunc(c.servers, (*server).available)
-	if len(c.servers) == 0 {
+	available := slices.ContainsFunc(c.servers, (*server).available) || slices.ContainsFunc(c.users, (*server).available) ||
+		n.isOwn(pc) && n.runsSCCP(c, pc) // SSP tells of its subsystems
+	if len(c.servers)+len(c.users) == 0 {
 		if delete(n.clusters, pc); !n.isOwn(pc) {
 			defer n.node.Unserve(now, pc)
 		}
@@ -249,9 +272,12 @@ func (n *network) review(now time.Duration, pc mtp3.PointCode) {
 		n.node.Serve(now, pc, available)
 	}
 	to := mtp3.Range{PointCode: pc}
+	if isNews && !n.runsSCCP(c, pc) {
+		n.sccp.Indicate(now, level3.Indication{Kind: level3.StateChanged, Affected: to, State: n.newsOf(pc).state})
+	}
 	for _, v := range n.views {
 		if isNews && v.isActive() && !v.serves(pc) {
-			v.tell(to, n.newsOf(pc))
+			v.tell(subject{Range: to}, n.newsOf(pc))
 		}
 	}
 }
@@ -275,16 +301,19 @@ func (n *network) newsOf(pc mtp3.PointCode) news {
 
 // Indicate implements [level3.Users].
 func (n *network) Indicate(_ time.Duration, i level3.Indication) {
+	if i.Kind == level3.StateChanged && i.Affected.Mask == 0 && n.isServed(i.Affected.PointCode) {
+		return
+	}
+	n.indications.push(i) // SCCP may send in answer, and MTP3 is in the midst of its work
 	for _, v := range n.views {
 		switch {
 		case !v.isActive():
-		case i.Kind == level3.StateChanged && i.Affected.Mask == 0 && n.isServed(i.Affected.PointCode):
 		case i.Kind == level3.StateChanged:
-			v.tell(i.Affected, news{state: i.State})
+			v.tell(subject{Range: i.Affected}, news{state: i.State})
 		case n.clusters[i.For] != nil && !v.serves(i.For): // it is meant for other ASes
 		case i.Kind == level3.Congestion:
 			v.complain(m3ua.Message{Type: m3ua.SCON, Level: i.Level, HasLevel: i.Level > 0}, i.Affected)
-		default:
+		case i.User == mtp3.SCCP || !v.member.speaksSUA():
 			v.complain(m3ua.Message{Type: m3ua.DUPU, User: i.User, Cause: i.Cause}, i.Affected)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/transport"
@@ -24,7 +25,7 @@ const (
 	correlationSize = 8
 )
 
-// queue is the DATA messages of an AS, in the order in which they came, until each is confirmed.
+// queue is the traffic of an AS, in the order in which they came, until each is confirmed.
 type queue struct {
 	octets  fifo[byte]
 	entries fifo[entry]
@@ -48,6 +49,7 @@ type entry struct {
 	at      ticket // of its first octet
 	size    int32
 	sls     uint8
+	pinned  *sgp.ASP           // that has its dialogue or connection; if that is active, its lane does not count
 	carrier *peers.Association // nil until it is sent
 	mark    transport.Mark
 	source  *line // that holds its slot, if any
@@ -59,27 +61,40 @@ func (e *entry) confirmed() bool { return e.carrier != nil && e.carrier.Conn.Con
 // Carry implements [level3.Carrier].
 func (s *server) Carry(now time.Duration, m *mtp3.MSU) level3.Verdict {
 	p := s.network.point
-	if !s.available() {
-		return level3.Inaccessible
-	}
-	if len(s.octets.all()) >= queueLimit {
-		return level3.Later
+	if v := s.room(); v != level3.Taken {
+		return v
 	}
 	data := m3ua.Message{Type: m3ua.Data, Context: s.context, HasContext: s.hasContext, MSU: *m}
 	data.Appearance, data.HasAppearance = s.network.appearance()
-	if p.out = data.Append(p.out[:0]); len(p.out) > xua.MaxMessage-correlationSize {
+	p.out = data.Append(p.out[:0])
+	v := s.enqueue(now, p.out, entry{sls: m.SLS})
+	if level := s.level(now); level > 0 && v == level3.Taken {
+		s.network.warn(now, m, level)
+	}
+	return v
+}
+
+func (s *server) room() level3.Verdict {
+	switch {
+	case !s.available():
+		return level3.Inaccessible
+	case len(s.octets.all()) >= queueLimit:
+		return level3.Later
+	}
+	return level3.Taken
+}
+
+func (s *server) enqueue(now time.Duration, message []byte, e entry) level3.Verdict {
+	p := s.network.point
+	if len(message) > xua.MaxMessage-correlationSize {
 		return level3.TooLong
 	}
-	e := entry{at: s.octets.push(p.out...), size: int32(len(p.out)), sls: m.SLS, source: p.source}
-	if e.source != nil {
+	if e.at, e.size, e.source = s.octets.push(message...), int32(len(message)), p.source; e.source != nil {
 		e.slot = e.source.hold(now)
 	}
 	s.entries.push(e)
 	s.tx++
 	p.readyServers.add(s)
-	if level := s.level(now); level > 0 {
-		s.network.warn(now, m, level)
-	}
 	return level3.Taken
 }
 
@@ -97,13 +112,15 @@ func (s *server) level(now time.Duration) uint8 {
 
 // serve sends what there is room for.
 func (s *server) serve(now time.Duration) {
-	s.settle()
+	if s.settle(); s.user != nil {
+		s.user.reportCongestion(now)
+	}
 	if s.moved && !s.move(now) {
 		return
 	}
 	for ; s.cursor < s.entries.end(); s.cursor++ {
 		e := s.entries.at(s.cursor)
-		target := s.target(e.sls)
+		target := s.target(e)
 		if target == nil {
 			break
 		}
@@ -162,7 +179,7 @@ func (s *server) drop() {
 		e.source.confirm(e.slot)
 	}
 	s.octets.drop(int(e.size))
-	e.carrier = nil // for the collector
+	e.carrier, e.pinned = nil, nil // for the collector
 	s.entries.pop()
 	s.cursor = max(s.cursor, s.entries.front)
 }
@@ -183,6 +200,10 @@ func (s *server) abandon(now time.Duration) {
 // reroute reports whether another route has taken a message.
 func (s *server) reroute(now time.Duration, raw xua.Message) bool {
 	n := s.network
+	if s.user != nil {
+		s.user.giveBack(now, raw)
+		return false
+	}
 	m, err := m3ua.Parse(raw)
 	if state, _, _ := n.node.State(m.MSU.DPC); err != nil || state == level3.Prohibited || n.clusters[m.MSU.DPC] != nil && !n.routed[m.MSU.DPC] {
 		return false
@@ -210,7 +231,7 @@ func (s *server) move(now time.Duration) bool {
 			e.carrier, e.mark = s.copies[heir], s.copies[heir].LastTraffic()
 		}
 		switch {
-		case e.confirmed(), !broadcast && e.carrier == s.target(e.sls):
+		case e.confirmed(), !broadcast && e.carrier == s.target(e):
 		case broadcast && stays(e.carrier):
 			e.carrier.Await(&s.waiter)
 			s.drainBy = level3.Never

@@ -40,15 +40,34 @@ func (m *member) register(now time.Duration, keys []m3ua.Registration) {
 		}
 	}
 	answer := m3ua.Message{Type: m3ua.RegistrationResponse, Registrations: keys}
-	peers.Of(m.Peer()).Send(answer.Append(nil))
+	m.confirm(now, answer.Append(nil), had)
+}
+
+// confirm sends a Registration Response, and then the state of each AS that the ASP has joined since it had some.
+func (m *member) confirm(now time.Duration, response []byte, had int) {
+	peers.Of(m.Peer()).Send(response)
 	for _, s := range m.joined[had:] {
 		m.point.Core.Greet(now, s.AS, m.ASP)
 	}
 }
 
+// claim is a key that an ASP registers, as it stands among the others.
+type claim struct {
+	network    *network
+	context    m3ua.RoutingContext
+	hasContext bool
+	mode       xua.TrafficMode
+	routing    config.Routing // with the key
+	pointCode  mtp3.PointCode
+	holder     *server // that has the same key, if any does
+	// allowed says that the ASP may have it, crowded that its point code has no room for another, and
+	// clashes that it would take traffic from an AS that has not agreed to it.
+	allowed, crowded, clashes bool
+}
+
 // registerKey returns the AS too, if the ASP is in it afterwards.
 func (m *member) registerKey(r *m3ua.Registration) (*server, m3ua.RegistrationStatus) {
-	n := m.networkOf(r)
+	n := m.networkOf(r.Appearance, r.HasAppearance)
 	if n == nil {
 		return nil, m3ua.InvalidAppearance
 	}
@@ -56,34 +75,46 @@ func (m *member) registerKey(r *m3ua.Registration) (*server, m3ua.RegistrationSt
 	if status != m3ua.Registered {
 		return nil, status
 	}
-	var others []*server
-	if c := n.clusters[key.DPC]; c != nil {
-		others = c.servers
+	c := claim{network: n, context: r.Context, hasContext: r.HasContext, mode: r.Mode, routing: config.Routing{Key: key},
+		pointCode: key.DPC, allowed: m.mayHave(key.DPC)}
+	if cluster := n.clusters[key.DPC]; cluster != nil {
+		c.crowded, c.clashes = len(cluster.servers) >= rkey.MaxForDPC, len(cluster.users) > 0 && slices.Contains(key.SI, mtp3.SCCP)
+		for _, other := range cluster.servers {
+			if other.key.Equal(key) {
+				c.holder = other
+			}
+			c.clashes = c.clashes || key.Conflicts(other.key) || key.Within(other.key) || other.key.Within(key)
+		}
 	}
-	var s *server
-	if at := slices.IndexFunc(others, func(s *server) bool { return s.key.Equal(key) }); at >= 0 {
-		s = others[at]
-	}
-	allowed := n.Name == m.may.Network && slices.ContainsFunc(m.may.DPC, func(r mtp3.Range) bool { return r.Contains(key.DPC) })
+	return m.grant(&c)
+}
+
+func (m *member) mayHave(pc mtp3.PointCode) bool {
+	return slices.ContainsFunc(m.may.DPC, func(r mtp3.Range) bool { return r.Contains(pc) })
+}
+
+// grant returns the AS too, if the ASP is in it afterwards.
+func (m *member) grant(c *claim) (*server, m3ua.RegistrationStatus) {
+	s := c.holder
 	switch {
-	case r.HasContext && (s == nil && m.point.contexts[r.Context] > 0 || s != nil && s.context != r.Context):
+	case c.hasContext && (s == nil && m.point.contexts[c.context] > 0 || s != nil && s.context != c.context):
 		return nil, m3ua.KeyChangeRefused
-	case s != nil && r.Mode != 0 && r.Mode != s.Mode:
+	case c.mode > xua.Broadcast, s != nil && c.mode != 0 && c.mode != s.Mode:
 		return nil, m3ua.InvalidMode
 	case s != nil && s.hasContext && slices.Contains(m.servers, s):
 		return s, m3ua.AlreadyRegistered
-	case s == nil && len(m.may.DPC) == 0:
+	case s == nil && len(m.may.DPC)+len(m.may.Titles) == 0:
 		return nil, m3ua.KeyNotProvisioned
-	case !allowed, s != nil && (!s.hasContext || m.byContext[s.context] != nil), s == nil && n.adjacent[key.DPC]:
+	case !c.allowed, c.network.Name != m.may.Network,
+		s != nil && (!s.hasContext || m.byContext[s.context] != nil), s == nil && c.network.adjacent[c.pointCode]:
 		return nil, m3ua.RegistrationDenied
-	case len(m.joined) >= m.may.MaxKeys, s != nil && len(s.ASPs) >= maxMembers,
-		s == nil && (len(others) >= rkey.MaxForDPC || len(m.point.servers) >= maxServers):
+	case len(m.joined) >= m.may.MaxKeys, s != nil && len(s.ASPs) >= maxMembers, s == nil && (c.crowded || len(m.point.servers) >= maxServers):
 		return nil, m3ua.InsufficientResources
-	// A more specific key would take traffic from an AS that has not agreed to it.
-	case s == nil && slices.ContainsFunc(others, func(o *server) bool { return key.Conflicts(o.key) || key.Within(o.key) || o.key.Within(key) }):
+	case s == nil && !c.clashes:
+		s = m.point.create(c)
+	}
+	if s == nil {
 		return nil, m3ua.NotUnique
-	case s == nil:
-		s = m.point.create(n, key, r)
 	}
 	m.point.Core.Join(s.AS, m.ASP)
 	m.enrol(s)
@@ -91,15 +122,15 @@ func (m *member) registerKey(r *m3ua.Registration) (*server, m3ua.RegistrationSt
 	return s, m3ua.Registered
 }
 
-func (m *member) networkOf(r *m3ua.Registration) *network {
-	if !r.HasAppearance {
+func (m *member) networkOf(appearance m3ua.Appearance, named bool) *network {
+	if !named {
 		if n := m.point.network(m.may.Network); n != nil || len(m.servers) == 0 {
 			return cmp.Or(n, m.point.onlyNetwork())
 		}
 		return m.servers[0].network
 	}
 	for _, n := range m.point.networks {
-		if own, has := n.appearance(); has && own == r.Appearance {
+		if own, has := n.appearance(); has && own == appearance {
 			return n
 		}
 	}
@@ -126,8 +157,6 @@ func keyOf(v mtp3.Variant, r *m3ua.Registration) (*rkey.Key, m3ua.RegistrationSt
 		return nil, m3ua.InvalidDPC
 	case r.DPC.Mask != 0:
 		return nil, m3ua.UnsupportedKeyField
-	case r.Mode > xua.Broadcast:
-		return nil, m3ua.InvalidMode
 	case max(len(key.OPC), len(key.SI), len(key.CIC)) > maxKeyItems:
 		return nil, m3ua.InsufficientResources
 	case slices.ContainsFunc(key.OPC, func(r mtp3.Range) bool { return !v.Holds(r.PointCode) }),
@@ -139,15 +168,18 @@ func keyOf(v mtp3.Variant, r *m3ua.Registration) (*rkey.Key, m3ua.RegistrationSt
 }
 
 // create makes an AS. A Routing Context that the ASP proposes is used, as some ASPs cannot take another.
-func (p *Point) create(n *network, key *rkey.Key, r *m3ua.Registration) *server {
-	context := r.Context
-	for chosen := r.HasContext; !chosen; chosen = p.contexts[context] == 0 {
+func (p *Point) create(c *claim) *server {
+	context := c.context
+	for chosen := c.hasContext; !chosen; chosen = p.contexts[context] == 0 {
 		p.assigned = max(p.assigned+1, firstAssigned)
 		context = p.assigned
 	}
-	as := &sgp.AS{Name: fmt.Sprint("registered-", uint32(context)), Mode: cmp.Or(r.Mode, xua.Override), TR: registeredTR}
-	s := p.addServer(as, n, config.Routing{Context: new(uint32(context)), Key: key})
-	s.registered = true
+	as := &sgp.AS{Name: fmt.Sprint("registered-", uint32(context)), Mode: cmp.Or(c.mode, xua.Override), TR: registeredTR}
+	c.routing.Context = new(uint32(context))
+	s := p.addServer(as, c.network, c.routing)
+	if s != nil {
+		s.registered = true
+	}
 	return s
 }
 
@@ -155,22 +187,25 @@ func (p *Point) create(n *network, key *rkey.Key, r *m3ua.Registration) *server 
 func (m *member) deregister(now time.Duration, request *m3ua.Message) {
 	answer := m3ua.Message{Type: m3ua.DeregistrationResponse}
 	for _, context := range request.Contexts {
-		result := m3ua.Registration{Context: context, HasContext: true}
-		switch s := m.byContext[context]; {
-		case s == nil && m.point.contexts[context] == 0:
-			result.Deregistered = m3ua.InvalidContext
-		case s == nil:
-			result.Deregistered = m3ua.NotRegistered
-		case !slices.Contains(m.joined, s):
-			result.Deregistered = m3ua.DeregistrationDenied
-		case s.HasActive(m.ASP):
-			result.Deregistered = m3ua.StillActive
-		default:
-			m.leave(now, s)
-		}
-		answer.Registrations = append(answer.Registrations, result)
+		answer.Registrations = append(answer.Registrations, m3ua.Registration{Context: context, HasContext: true, Deregistered: m.giveUp(now, context)})
 	}
 	peers.Of(m.Peer()).Send(answer.Append(nil))
+}
+
+func (m *member) giveUp(now time.Duration, context m3ua.RoutingContext) m3ua.DeregistrationStatus {
+	s := m.byContext[context]
+	switch {
+	case s == nil && m.point.contexts[context] == 0:
+		return m3ua.InvalidContext
+	case s == nil:
+		return m3ua.NotRegistered
+	case !slices.Contains(m.joined, s):
+		return m3ua.DeregistrationDenied
+	case s.HasActive(m.ASP):
+		return m3ua.StillActive
+	}
+	m.leave(now, s)
+	return m3ua.Deregistered
 }
 
 func (m *member) leave(now time.Duration, s *server) {

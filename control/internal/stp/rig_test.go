@@ -1,6 +1,7 @@
 package stp
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/m3ua"
+	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
@@ -70,7 +72,11 @@ func newRig(t tester, more string) *rig {
 }
 
 func (r *rig) restart() {
-	r.Point = New(r.config, r.port, func() time.Duration { return r.now }, zerolog.Nop())
+	titles, err := r.config.Titles(nil)
+	if err != nil {
+		r.t.Fatalf("%v", err)
+	}
+	r.Point = New(r.config, titles, r.port, func() time.Duration { return r.now }, zerolog.Nop())
 	r.wait(0)
 }
 
@@ -133,6 +139,12 @@ func (r *rig) released() bool { return r.line.Up.Tail() == r.line.Up.Head() }
 
 func (r *rig) discards(cause string) uint64 { return r.Networks()[0].Discards[cause] }
 
+func (r *rig) routing(i int) *manage.Routing {
+	var status manage.AS
+	r.AddRouting(r.now, r.Core.ASes()[i], &status)
+	return cmp.Or(status.M3UA, status.SUA)
+}
+
 func unhex(text string) []byte {
 	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
 	if err != nil {
@@ -187,9 +199,11 @@ func (c *conn) Send(stream uint16, message []byte) transport.Mark {
 	return c.confirmed + transport.Mark(len(c.queue))
 }
 
-func (r *rig) up(id uint32) *conn {
+func (r *rig) up(id uint32) *conn { return r.upAt("e", id) }
+
+func (r *rig) upAt(endpoint string, id uint32) *conn {
 	c := &conn{r: r, streams: 17, window: 20}
-	c.session = r.Handler("e")(c)
+	c.session = r.Handler(endpoint)(c)
 	return c.say(xua.ASPUp, fmt.Sprintf("00110008 %08x", id))
 }
 

@@ -16,7 +16,7 @@ import (
 // lanes is how many flows an AS's traffic is shared by: the lowest four bits of the SLS.
 const lanes = 16
 
-// server is an M3UA application server.
+// server is an application server of M3UA or SUA.
 type server struct {
 	*sgp.AS
 	network    *network
@@ -25,7 +25,8 @@ type server struct {
 	key        *rkey.Key      // nil if only routes lead to it
 	outlet     *level3.Outlet // nil if none does
 	screen     *level3.Screen
-	registered bool // a registration made it, and it ends with its last ASP
+	user       *user // nil unless it is of SUA
+	registered bool  // a registration made it, and it ends with its last ASP
 
 	awaited time.Duration // after a restart, when to stop waiting for its ASPs; else Never
 	greeted []*sgp.ASP    // the active ASPs that have been told what is unavailable
@@ -37,8 +38,12 @@ type server struct {
 	on                [2]bool // its agendas
 }
 
+// addServer returns nil if the key of a SUA server overlaps another's.
 func (p *Point) addServer(as *sgp.AS, n *network, c config.Routing) *server {
 	s := &server{AS: as, network: n, key: c.Key, awaited: level3.Never}
+	if c.Subsystem != nil && !s.addUser(c.Subsystem) {
+		return nil
+	}
 	s.drainBy, s.waiter.Wake = level3.Never, func() { p.readyServers.add(s) }
 	if len(c.Screen) > 0 {
 		s.screen = level3.NewScreen(c.Screen)
@@ -71,6 +76,9 @@ func (s *server) follow() {
 		s.awaited = level3.Never
 	}
 	s.greeted = slices.DeleteFunc(s.greeted, func(asp *sgp.ASP) bool { return !s.HasActive(asp) })
+	if s.user != nil {
+		s.user.follow()
+	}
 	s.share()
 	s.moved = true
 	s.network.point.changed.add(s)
@@ -83,8 +91,11 @@ func (s *server) announce(now time.Duration) {
 	if p.servers[s.AS] == nil {
 		return
 	}
+	if s.user != nil {
+		s.user.announce(now)
+	}
 	if s.registered && len(s.ASPs) == 0 && !s.available() {
-		s.remove()
+		s.remove(now)
 	}
 	if s.outlet != nil {
 		s.outlet.SetAvailable(now, s.available())
@@ -103,11 +114,14 @@ func (s *server) announce(now time.Duration) {
 	}
 }
 
-func (s *server) remove() {
+func (s *server) remove(now time.Duration) {
 	n, p := s.network, s.network.point
 	is := func(other *server) bool { return other == s }
 	c := n.clusters[s.key.DPC]
-	c.servers, n.servers = slices.DeleteFunc(c.servers, is), slices.DeleteFunc(n.servers, is)
+	c.servers, c.users, n.servers = slices.DeleteFunc(c.servers, is), slices.DeleteFunc(c.users, is), slices.DeleteFunc(n.servers, is)
+	if s.user != nil {
+		s.user.Remove(now)
+	}
 	if p.contexts[s.context]--; p.contexts[s.context] == 0 {
 		delete(p.contexts, s.context)
 	}
@@ -128,10 +142,14 @@ func (s *server) share() {
 	sgp.Share(s.owners[:], active)
 }
 
-// target is the association that a lane's traffic is for, or nil.
-func (s *server) target(sls uint8) *peers.Association {
-	if owner := s.owners[sls%lanes]; owner != nil {
-		return peers.Of(owner.Peer())
+// target is the association that a message is for, or nil.
+func (s *server) target(e *entry) *peers.Association {
+	owner := s.owners[e.sls%lanes]
+	if owner == nil {
+		return nil
 	}
-	return nil
+	if e.pinned != nil && s.HasActive(e.pinned) {
+		owner = e.pinned
+	}
+	return peers.Of(owner.Peer())
 }

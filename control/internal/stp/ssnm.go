@@ -10,6 +10,7 @@ import (
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
+	"github.com/spangate/spangate/control/sccp"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -32,13 +33,19 @@ type news struct {
 	congestion uint8
 }
 
+// subject is what news is of: point codes, or for SUA a subsystem at one.
+type subject struct {
+	mtp3.Range
+	ssn sccp.SSN
+}
+
 // view is what one ASP is to be told of one network (RFC 4666 §4.5). A destination stands in it once, with its
 // latest state, so a hundred thousand routes can fail at once and go out at the pace that the ASP reads.
 type view struct {
 	member    *member
 	network   *network
-	order     fifo[mtp3.Range]
-	latest    map[mtp3.Range]news
+	order     fifo[subject]
+	latest    map[subject]news
 	waiter    peers.Waiter
 	greeting  bool // it has become active, and is yet to be told what it cannot reach
 	scheduled bool
@@ -50,7 +57,7 @@ func (m *member) view(n *network) *view {
 			return v
 		}
 	}
-	v := &view{member: m, network: n, latest: map[mtp3.Range]news{}}
+	v := &view{member: m, network: n, latest: map[subject]news{}}
 	v.waiter.Wake = func() { m.point.readyViews.add(v) }
 	m.views, n.views = append(m.views, v), append(n.views, v)
 	return v
@@ -67,7 +74,7 @@ func (v *view) serves(pc mtp3.PointCode) bool {
 	return slices.ContainsFunc(v.member.servers, func(s *server) bool { return s.network == v.network && s.key != nil && s.key.DPC == pc })
 }
 
-func (v *view) tell(about mtp3.Range, n news) {
+func (v *view) tell(about subject, n news) {
 	if _, waiting := v.latest[about]; !waiting {
 		v.order.push(about)
 	}
@@ -75,7 +82,7 @@ func (v *view) tell(about mtp3.Range, n news) {
 	v.member.point.readyViews.add(v)
 }
 
-func (v *view) forget() { v.order, v.latest = fifo[mtp3.Range]{}, map[mtp3.Range]news{} }
+func (v *view) forget() { v.order, v.latest = fifo[subject]{}, map[subject]news{} }
 
 // greet is for an ASP that has become active (§4.5.1). One survey serves for all the ASes of an ASP Active.
 func (v *view) greet() {
@@ -87,7 +94,7 @@ func (v *view) greet() {
 func (v *view) survey(within mtp3.Range, wanted func(mtp3.Range, news) bool) (found bool) {
 	consider := func(to mtp3.Range, n news) {
 		if within.Covers(to) && wanted(to, n) {
-			v.tell(to, n)
+			v.tell(subject{Range: to}, n)
 			found = true
 		}
 	}
@@ -109,6 +116,9 @@ func (v *view) serve(time.Duration) {
 		v.survey(mtp3.Range{Mask: 32}, func(to mtp3.Range, n news) bool {
 			return n != news{state: level3.Allowed} && (to.Mask != 0 || !v.serves(to.PointCode))
 		})
+		for n := range v.network.sccp.Prohibited() {
+			v.tellOfSubsystem(n)
+		}
 	}
 	v.greeting = false
 	for !v.order.empty() && v.member.Peer() != nil {
@@ -116,27 +126,41 @@ func (v *view) serve(time.Duration) {
 			a.Await(&v.waiter)
 			return
 		}
-		waiting := v.order.all()
-		n, count := v.latest[waiting[0]], 0
-		for ; count < min(len(waiting), maxAffected) && v.latest[waiting[count]] == n; count++ {
-			delete(v.latest, waiting[count])
-		}
-		if n.congestion > 0 && n.state != level3.Prohibited { // it goes first (§4.5.3)
-			v.send(m3ua.Message{Type: m3ua.SCON, Affected: waiting[:count], Level: n.congestion, HasLevel: true})
-		}
-		kinds := [...]m3ua.Type{level3.Prohibited: m3ua.DUNA, level3.Restricted: m3ua.DRST, level3.Allowed: m3ua.DAVA}
-		v.send(m3ua.Message{Type: kinds[n.state], Affected: waiting[:count]})
-		v.order.drop(count)
+		v.sendNext()
 	}
 }
 
+// sendNext sends the first news, with those that follow it and are the same. A subsystem goes alone (RFC 3868 §3.4.1).
+func (v *view) sendNext() {
+	waiting := v.order.all()
+	n, ssn := v.latest[waiting[0]], waiting[0].ssn
+	var affected []mtp3.Range
+	for _, s := range waiting[:min(len(waiting), maxAffected)] {
+		if affected != nil && (ssn|s.ssn != 0 || v.latest[s] != n) {
+			break
+		}
+		affected = append(affected, s.Range)
+		delete(v.latest, s)
+	}
+	v.order.drop(len(affected))
+	if n.congestion > 0 && n.state != level3.Prohibited { // it goes first (§4.5.3)
+		v.send(m3ua.Message{Type: m3ua.SCON, Affected: affected, Level: n.congestion, HasLevel: true}, ssn)
+	}
+	kinds := [...]m3ua.Type{level3.Prohibited: m3ua.DUNA, level3.Restricted: m3ua.DRST, level3.Allowed: m3ua.DAVA}
+	v.send(m3ua.Message{Type: kinds[n.state], Affected: affected}, ssn)
+}
+
 // send names the ASes that the ASP is active in, or if there are none, all of its own.
-func (v *view) send(m m3ua.Message) {
+func (v *view) send(m m3ua.Message, ssn sccp.SSN) {
 	active := v.isActive()
 	for _, s := range v.member.servers {
 		if s.network == v.network && s.hasContext && len(m.Contexts) < maxContexts && (!active || s.HasActive(v.member.ASP)) {
 			m.Contexts = append(m.Contexts, s.context)
 		}
+	}
+	if v.member.speaksSUA() {
+		peers.Of(v.member.Peer()).Send(inSUA(&m, ssn).Append(nil))
+		return
 	}
 	m.Appearance, m.HasAppearance = v.network.appearance()
 	peers.Of(v.member.Peer()).Send(m.Append(nil))
@@ -146,7 +170,7 @@ func (v *view) send(m m3ua.Message) {
 func (v *view) complain(m m3ua.Message, about mtp3.Range) {
 	if peer := v.member.Peer(); peer.MayAnswer(v.member.point.clock()) {
 		m.Affected = []mtp3.Range{about}
-		v.send(m)
+		v.send(m, 0)
 	}
 }
 
@@ -229,7 +253,7 @@ func (v *view) audit(affected []mtp3.Range) error {
 	}
 	for _, r := range affected {
 		if r.Mask == 0 || !v.survey(r, func(mtp3.Range, news) bool { return true }) {
-			v.tell(r, v.network.newsOf(r.PointCode))
+			v.tell(subject{Range: r}, v.network.newsOf(r.PointCode))
 		}
 	}
 	return nil

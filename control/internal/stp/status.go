@@ -1,7 +1,9 @@
 package stp
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spangate/spangate/control/internal/level3"
@@ -34,9 +36,25 @@ func (p *Point) Networks() []manage.Network {
 					State: routeStates[d.State], Congestion: int(d.Congestion)})
 			}
 		}
+		if n.titles != nil || slices.ContainsFunc(n.servers, func(s *server) bool { return s.user != nil }) {
+			s.SCCP = n.sccpStatus()
+		}
 		all = append(all, s)
 	}
 	return all
+}
+
+func (n *network) sccpStatus() *manage.SCCP {
+	s := n.sccp.Status()
+	status := &manage.SCCP{Rules: n.titles.Len(), Translated: s.Translated, Relayed: s.Relayed, Delivered: s.Delivered, Returned: s.Returned,
+		Segmented: s.Segmented, Reassembled: s.Reassembled, Connections: s.Connections, Reassemblies: s.Reassemblies,
+		Discards: s.Discards, Prohibited: []manage.Subsystem{}}
+	for news := range n.sccp.Prohibited() {
+		status.Prohibited = append(status.Prohibited, manage.Subsystem{PointCode: n.Variant.Format(news.PointCode), SSN: int(news.SSN)})
+	}
+	slices.SortFunc(status.Prohibited, func(a, b manage.Subsystem) int { return cmp.Or(cmp.Compare(a.PointCode, b.PointCode), a.SSN-b.SSN) })
+	status.Prohibited = status.Prohibited[:min(len(status.Prohibited), maxListed)]
+	return status
 }
 
 // LinkSets returns the status of each link set, network by network.
@@ -78,11 +96,11 @@ func (p *Point) Gateways(describe func(transport.Conn) *manage.Association) []ma
 	return all
 }
 
-// Routing returns the part of an AS's status that only M3UA has, or nil if the AS is not this point's.
-func (p *Point) Routing(now time.Duration, as *sgp.AS) *manage.Routing {
+// AddRouting adds to the status of an AS the part that only M3UA or SUA has, if the AS is this point's.
+func (p *Point) AddRouting(now time.Duration, as *sgp.AS, status *manage.AS) {
 	s := p.servers[as]
 	if s == nil {
-		return nil
+		return
 	}
 	r := &manage.Routing{Network: s.network.Name, Registered: s.registered, RxMSUs: s.rx, TxMSUs: s.tx,
 		Queued: len(s.entries.all()), Congestion: int(s.level(now)), Discarded: s.discarded}
@@ -92,7 +110,12 @@ func (p *Point) Routing(now time.Duration, as *sgp.AS) *manage.Routing {
 	if s.screen != nil {
 		r.Screen = s.screen.Counts()
 	}
-	return r
+	if s.user == nil {
+		status.M3UA = r
+		return
+	}
+	r.Congestion, r.Connections = int(s.user.told), new(s.user.Connections())
+	status.SUA = r
 }
 
 // Inhibit asks for a link to be taken out of use, or put back (Q.704 §10). The far end has yet to agree when it returns.

@@ -1,5 +1,5 @@
-// Package stp is the gateway as a signalling point: it joins each network's MTP3 to its
-// links, to the gateways that it is an ASP of, and to its own M3UA application servers (RFC 4666).
+// Package stp is the gateway as a signalling point: it joins each network's MTP3 and SCCP to its links, to the
+// gateways that it is an ASP of, and to its own application servers, of M3UA (RFC 4666) and SUA (RFC 3868).
 //
 // A message for an AS is copied into that AS's queue, and stays there until a transport
 // confirms it. If it came from a line, its slot in the shared ring is held until then too.
@@ -11,11 +11,14 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/gtt"
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/m2pa"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/m3ua"
+	"github.com/spangate/spangate/control/sua"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
@@ -31,6 +34,7 @@ type Point struct {
 	lines    []*line // in the order of the port; nil for a link that is in no link set
 	servers  map[*sgp.AS]*server
 	members  map[*sgp.ASP]*member
+	numbered []*member                   // each at its number, less one
 	contexts map[m3ua.RoutingContext]int // how many ASes have each
 	assigned m3ua.RoutingContext         // the last that a registration was given
 
@@ -45,8 +49,10 @@ type Point struct {
 	departed     agenda[*member] // down, and yet to leave the ASes that they registered in
 	deadline     time.Duration
 
-	in  m3ua.Message // the one being dealt with, which would otherwise escape to the heap
-	out []byte       // the message being built
+	// The messages being dealt with, which would otherwise escape to the heap.
+	in            m3ua.Message
+	suaIn, suaOut sua.Message
+	out           []byte // the message being built
 }
 
 // agenda is a list on which each item stands once.
@@ -80,23 +86,24 @@ func (a *agenda[T]) each(now time.Duration, do func(T, time.Duration)) {
 	a.spare = batch
 }
 
-// New returns the signalling point of a configuration. shared has its links, in the same order.
-func New(cfg *config.Config, shared *port.Port, clock func() time.Duration, log zerolog.Logger) *Point {
+// New returns the signalling point of a configuration. shared has its links, in the same order. titles is by network.
+func New(cfg *config.Config, titles map[string]*gtt.Table, shared *port.Port, clock func() time.Duration, log zerolog.Logger) *Point {
 	p := &Point{log: log, clock: clock, deadline: level3.Never, lines: make([]*line, len(cfg.Links)), M2PA: m2pa.NewService(cfg.PeerLinks, clock, log),
 		servers: map[*sgp.AS]*server{}, members: map[*sgp.ASP]*member{}, contexts: map[m3ua.RoutingContext]int{}}
 	p.changed.which = toAnnounce
 	p.Host = peers.New(cfg, (*owner)(p), clock, log)
 	for _, c := range cfg.Networks {
-		p.networks = append(p.networks, newNetwork(p, c))
+		p.networks = append(p.networks, newNetwork(p, c, titles[c.Name]))
 	}
 	for _, c := range cfg.ASPs {
 		if asp := p.ASP(c.Name); asp != nil {
-			p.members[asp] = &member{ASP: asp, point: p, may: c.Register, byContext: map[m3ua.RoutingContext]*server{}}
+			m := &member{ASP: asp, point: p, number: level4.Member(len(p.numbered) + 1), may: c.Register, byContext: map[m3ua.RoutingContext]*server{}}
+			p.members[asp], p.numbered = m, append(p.numbered, m)
 		}
 	}
 	for _, c := range cfg.ASes {
 		if as := p.Describe(c); as != nil {
-			p.addServer(as, p.network(c.Routing.Network), c.Routing)
+			p.addServer(as, p.network(c.Routing.Network), c.Routing) // its key overlaps none, as the configuration is valid
 		}
 	}
 	for _, n := range p.networks {
@@ -115,7 +122,7 @@ func (p *Point) network(name string) *network {
 	return nil
 }
 
-// DialWith gives an M3UA endpoint the means to dial its ASPs and its gateways.
+// DialWith gives an endpoint the means to dial its ASPs and its gateways.
 func (p *Point) DialWith(endpoint string, dial peers.Dial) {
 	p.Host.DialWith(endpoint, dial)
 	for _, g := range p.gateways {
@@ -148,8 +155,14 @@ func (p *Point) Turn(now time.Duration) {
 	p.readyLines.each(now, (*line).serve)
 	p.readyServers.each(now, (*server).serve)
 	for _, n := range p.networks {
+		if now >= n.sccp.Deadline() {
+			n.sccp.Tick(now)
+		}
 		if n.sendWarnings(now); now >= n.node.Deadline() {
 			n.node.Tick(now)
+		}
+		for ; !n.indications.empty(); n.indications.pop() {
+			n.sccp.Indicate(now, *n.indications.first())
 		}
 	}
 	p.readyViews.each(now, (*view).serve)
@@ -169,7 +182,7 @@ func (p *Point) runTimers(now time.Duration) {
 		}
 	}
 	for _, s := range p.servers {
-		if p.due(now, s.drainBy) {
+		if p.due(now, s.drainBy) || s.user != nil && p.due(now, s.user.recheck) {
 			p.readyServers.add(s)
 		}
 		if p.due(now, s.awaited) {
@@ -198,7 +211,10 @@ func (p *Point) Deadline() time.Duration {
 		deadline = min(deadline, g.Deadline())
 	}
 	for _, n := range p.networks {
-		deadline = min(deadline, n.node.Deadline())
+		if !n.indications.empty() {
+			return 0
+		}
+		deadline = min(deadline, n.node.Deadline(), n.sccp.Deadline())
 	}
 	return deadline
 }
@@ -207,10 +223,14 @@ func (p *Point) Deadline() time.Duration {
 type owner Point
 
 func (o *owner) Service(protocol config.Protocol) sgp.Service {
-	if protocol == config.M3UA {
-		return service{(*Point)(o)}
+	switch protocol {
+	case config.M3UA:
+		return m3uaService{(*Point)(o)}
+	case config.SUA:
+		return suaService{(*Point)(o)}
+	default:
+		return nil
 	}
-	return nil
 }
 
 func (o *owner) ASPChanged(asp *sgp.ASP) {
@@ -218,6 +238,7 @@ func (o *owner) ASPChanged(asp *sgp.ASP) {
 		for _, v := range m.views {
 			v.forget()
 		}
+		m.classes = 0
 		o.departed.add(m)
 	}
 }

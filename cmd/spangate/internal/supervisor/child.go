@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -112,6 +113,9 @@ func (in *inheritance) prepareControl() (func(context.Context) error, error) {
 	for _, n := range in.Sockets {
 		setup.Endpoints = append(setup.Endpoints, in.files(n))
 	}
+	paths := in.config.TitleFiles()
+	tables := in.files(len(paths))
+	setup.Open = func(path string) (io.ReadCloser, error) { return fromStart(tables[slices.Index(paths, path)]), nil }
 	plane, err := control.New(setup)
 	if err != nil {
 		return nil, err

@@ -25,7 +25,7 @@ const (
 // handoff is what a child reads from its standard input. That pipe then stays
 // open, and its end tells the child to stop, however the supervisor has ended.
 // The child's files are the port's, then for the control plane the management
-// socket and each endpoint's sockets.
+// socket, each endpoint's sockets, and the tables of translations.
 type handoff struct {
 	Path    string
 	Text    []byte

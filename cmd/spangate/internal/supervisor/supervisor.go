@@ -6,7 +6,6 @@ package supervisor
 import (
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"time"
@@ -15,33 +14,8 @@ import (
 
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 	"github.com/spangate/spangate/control"
-	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/dataplane/port"
 )
-
-// Source is a valid configuration and its text. The children are given the
-// text, so a file that is edited meanwhile cannot set them at odds.
-type Source struct {
-	path   string
-	text   []byte
-	config *config.Config
-}
-
-// ReadSource reads and validates a configuration file.
-func ReadSource(path string) (*Source, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	const readLimit = 64 << 20 // past what config.Parse accepts, so that it says so
-	s := &Source{path: path}
-	if s.text, err = io.ReadAll(io.LimitReader(f, readLimit)); err != nil {
-		return nil, err
-	}
-	s.config, err = config.Parse(s.text, path)
-	return s, err
-}
 
 // Run runs the gateway until ctx ends. It fails only if the gateway cannot start.
 func Run(ctx context.Context, source *Source, management *os.File, level logging.Level) error {
@@ -72,7 +46,7 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 
 	for _, c := range []*child{
 		{role: dataplaneRole, handoff: h, files: shared.Files()},
-		{role: controlRole, handoff: h, files: slices.Concat(shared.Files(), sockets)},
+		{role: controlRole, handoff: h, files: slices.Concat(shared.Files(), sockets, source.tables)},
 	} {
 		stop, err := supervise(c, log)
 		if err != nil {

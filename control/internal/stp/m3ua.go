@@ -2,10 +2,8 @@ package stp
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
@@ -14,40 +12,11 @@ import (
 	"github.com/spangate/spangate/control/xua"
 )
 
-// member is an M3UA ASP, and the ASes that it is in.
-type member struct {
-	*sgp.ASP
-	point     *Point
-	may       config.Registration
-	servers   []*server
-	byContext map[m3ua.RoutingContext]*server
-	joined    []*server // by registration
-	views     []*view
-	waiting   passage // of its last DATA, if that found no room
-	scheduled bool
-}
-
-// passage is all that a screen looks at.
-type passage struct {
-	from     *server
-	opc, dpc mtp3.PointCode
-	si       mtp3.ServiceIndicator
-}
-
-func (m *member) listed(list) *bool { return &m.scheduled }
-
-func (m *member) enrol(s *server) {
-	if m.servers = append(m.servers, s); s.hasContext {
-		m.byContext[s.context] = s
-	}
-	m.view(s.network)
-}
-
-// service is the point as [sgp.Service].
-type service struct{ *Point }
+// m3uaService is the point as M3UA's [sgp.Service].
+type m3uaService struct{ *Point }
 
 // Traffic implements [sgp.Service].
-func (p service) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) error {
+func (p m3uaService) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) error {
 	m := &p.in
 	var err error
 	if *m, err = m3ua.Parse(raw); err != nil {
@@ -72,36 +41,6 @@ func (p service) Traffic(now time.Duration, from *sgp.Peer, raw xua.Message) err
 	return nil
 }
 
-// named returns the AS of a Routing Context.
-func (m *member) named(context m3ua.RoutingContext) (*server, error) {
-	if s := m.byContext[context]; s != nil {
-		return s, nil
-	}
-	return nil, &sgp.InterfaceError{Code: xua.InvalidRoutingContext, ID: xua.InterfaceID(context)}
-}
-
-// implied returns the AS of a DATA that has no Routing Context: the only one, or the only one that is active.
-func (m *member) implied() (found *server, err error) {
-	if len(m.servers) == 0 {
-		return nil, xua.NoConfiguredAS
-	}
-	for _, s := range m.servers {
-		switch {
-		case !s.hasContext:
-			return s, nil
-		case !s.HasActive(m.ASP):
-		case found != nil:
-			return nil, xua.MissingParameter
-		default:
-			found = s
-		}
-	}
-	if found == nil {
-		found = m.servers[0]
-	}
-	return found, nil
-}
-
 func (n *network) checkAppearance(m *m3ua.Message) error {
 	if own, has := n.appearance(); m.HasAppearance && (!has || own != m.Appearance) {
 		return &sgp.ParameterError{Code: xua.InvalidNetworkAppearance, Tag: tagNetworkAppearance, Value: uint32(m.Appearance)}
@@ -122,21 +61,10 @@ var (
 	errTooLong    = fmt.Errorf("%w: the message is too long for the link that it would take", xua.InvalidParameterValue)
 )
 
-func (m *member) data(now time.Duration, d *m3ua.Message) (err error) {
-	var s *server
-	if d.HasContext {
-		s, err = m.named(d.Context)
-	} else {
-		s, err = m.implied()
-	}
-	switch {
-	case err != nil:
+func (m *member) data(now time.Duration, d *m3ua.Message) error {
+	s, err := m.origin(d.Context, d.HasContext)
+	if err != nil {
 		return err
-	case !s.HasActive(m.ASP):
-		if s.network.fromInactive++; d.HasContext {
-			return fmt.Errorf("the ASP is not active: %w", &sgp.InterfaceError{Code: xua.UnexpectedMessage, ID: xua.InterfaceID(d.Context)})
-		}
-		return errInactive
 	}
 	n := s.network
 	if err := n.checkAppearance(d); err != nil {
@@ -203,33 +131,4 @@ func (v *view) answer(verdict level3.Verdict, m *mtp3.MSU) error {
 		e.Stringer("cause", verdict).Str("opc", variant.Format(m.OPC)).Str("dpc", variant.Format(m.DPC)).Uint8("si", uint8(m.SI)).Msg("DATA discarded")
 	}
 	return nil
-}
-
-// subjects returns the ASes that an SSNM message is about, which are all of one network.
-func (m *member) subjects(msg *m3ua.Message) ([]*server, error) {
-	var subjects []*server
-	for _, context := range msg.Contexts {
-		s, err := m.named(context)
-		if err != nil {
-			return nil, err
-		}
-		if !slices.Contains(subjects, s) {
-			subjects = append(subjects, s)
-		}
-	}
-	if len(m.servers) == 0 {
-		return nil, xua.NoConfiguredAS
-	}
-	if subjects == nil {
-		subjects = slices.Clone(m.servers)
-	}
-	wrong := subjects[0].network.checkAppearance(msg)
-	subjects = slices.DeleteFunc(subjects, func(s *server) bool { return s.network.checkAppearance(msg) != nil })
-	if len(subjects) == 0 {
-		return nil, wrong
-	}
-	if slices.ContainsFunc(subjects, func(s *server) bool { return s.network != subjects[0].network }) {
-		return nil, xua.MissingParameter
-	}
-	return subjects, nil
 }
