@@ -19,7 +19,7 @@ import (
 type Network interface {
 	// Transfer is MTP-TRANSFER. It copies the message.
 	Transfer(now time.Duration, m *mtp3.MSU) level3.Verdict
-	// Reach says how a point code that is not local stands now.
+	// Reach says how a point code that is not local, or is shared, stands now.
 	Reach(pc mtp3.PointCode) Reach
 	// Shares reports whether a point code of the node's own has its subsystems in an M3UA application server.
 	// The node then only translates there, and what is for those subsystems goes to Transfer.

@@ -102,13 +102,13 @@ func (n *Node) Receive(now time.Duration, msu *mtp3.MSU) level3.Verdict {
 	n.now = now
 	m := &n.in
 	from := path{peer{pc: msu.OPC}, msu.DPC, Envelope{Sequence: uint32(msu.SLS), Priority: msu.Priority}}
-	if err := sccp.Parse(n.cfg.Variant, msu.Data, m); err != nil {
-		return n.unreadable(&from, m, err)
-	}
+	err := sccp.Parse(n.cfg.Variant, msu.Data, m)
 	if a := &m.Calling; m.HasCalling && a.Routing == sccp.OnSSN && !a.HasPointCode {
 		a.HasPointCode, a.PointCode = true, msu.OPC // §2.7.5.1: the label will not go with it
 	}
 	switch {
+	case err != nil:
+		return n.unreadable(&from, m, err)
 	case !m.Type.Connectionless():
 		return n.connectionOriented(&from, m)
 	case m.Called.SSN == sccp.Management && m.Called.Routing == sccp.OnSSN:
@@ -117,7 +117,7 @@ func (n *Node) Receive(now time.Duration, msu *mtp3.MSU) level3.Verdict {
 	return n.unitdata(&from, m)
 }
 
-// unreadable discards a message with a syntax error. Only a CR whose address alone is at fault can be answered.
+// unreadable discards a message with a syntax error. It is answered only if an address is what is at fault.
 func (n *Node) unreadable(from *path, m *sccp.Message, err error) level3.Verdict {
 	switch {
 	case n.passes(from):
@@ -128,6 +128,9 @@ func (n *Node) unreadable(from *path, m *sccp.Message, err error) level3.Verdict
 		return n.discard(malformed)
 	case m.Type == sccp.CR:
 		return n.refuse(from, m, badAddress)
+	case m.HasCalling && len(m.Data) > 0: // the called address cannot be quoted, so the answer is in this node's name
+		m.Called = sccp.Address{Routing: sccp.OnSSN, HasSSN: true, HasPointCode: true, PointCode: from.local}
+		return n.giveBack(from, m, badAddress)
 	}
 	return n.discard(badAddress)
 }
