@@ -42,10 +42,12 @@ type Node struct {
 
 	home   *point // the node's own point code
 	points map[mtp3.PointCode]*point
-	names  map[string]*Subsystem
-	hosts  map[string]*Subsystem
-	ips    map[netip.Addr]*Subsystem
-	spans  []*interval // in order, and apart
+	// maybeLocal is set at the low bits of each point code that has been in points, and spares the others a search.
+	maybeLocal [4096]bool
+	names      map[string]*Subsystem
+	hosts      map[string]*Subsystem
+	ips        map[netip.Addr]*Subsystem
+	spans      []*interval // in order, and apart
 
 	remotes   map[subsystemID]*remote
 	remotesAt time.Duration
@@ -86,9 +88,9 @@ func New(cfg Config) *Node {
 		remotesAt: level3.Never, backlogs: map[peer][]pending{}, reassemblies: map[reassemblyID]*list.Element{},
 		sections: map[sccp.Reference]*section{}, points: map[mtp3.PointCode]*point{}}
 	for _, alias := range cfg.Aliases {
-		n.points[alias] = &point{own: true}
+		n.addPoint(alias, &point{own: true})
 	}
-	n.points[cfg.PointCode] = n.home
+	n.addPoint(cfg.PointCode, n.home)
 	n.usable = func(d *gtt.Destination) bool { _, why := n.destination(d); return why == kept }
 	return n
 }

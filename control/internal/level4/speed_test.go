@@ -24,7 +24,7 @@ func (s *sink) Deliver(_ time.Duration, m *sccp.Message, _ Envelope) level3.Verd
 	return level3.Taken
 }
 
-// fastPaths returns steps that each send one message on, unless they are named for more.
+// fastPaths returns steps that each take one message, and send something.
 func fastPaths(t tester) (map[string]func(), *sink) {
 	r, out := newRig(t), &sink{}
 	far, _ := r.connect("1", ssn(hlrSSN), 2)

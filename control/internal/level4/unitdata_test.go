@@ -61,6 +61,12 @@ func TestReassemblyForTheNextHop(t *testing.T) {
 		r.give("hlr", fromUser(as(sccp.UDT, 0, piece(title("5"), 1, remaining == 2, uint8(remaining)))))
 	}
 	equal(t, "length", len(r.expect("LUDT>5")[0].Data), 300)
+
+	// A first segment that is full cannot take the calling point code as well.
+	full := piece(title("30"), 2, true, 1)
+	full.Data = payload(242)
+	parts := r.give("1", full).give("1", piece(title("30"), 2, false, 0)).expect("XUDT>3", "XUDT>3")
+	equal(t, "lengths and hops", []int{len(parts[0].Data), len(parts[1].Data), int(parts[1].Hops)}, []int{171, 171, 8})
 	r.empty()
 }
 

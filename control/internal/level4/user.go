@@ -47,7 +47,7 @@ func (n *Node) AddUser(name string, k Key, u User) (*Subsystem, error) {
 	p := n.points[k.PointCode]
 	if p == nil {
 		p = &point{}
-		n.points[k.PointCode] = p
+		n.addPoint(k.PointCode, p)
 	}
 	p.users++
 	if k.BySSN {
@@ -98,7 +98,14 @@ func (n *Node) point(pc mtp3.PointCode) *point {
 	if pc == n.cfg.PointCode {
 		return n.home
 	}
+	if !n.maybeLocal[int(pc)%len(n.maybeLocal)] {
+		return nil
+	}
 	return n.points[pc]
+}
+
+func (n *Node) addPoint(pc mtp3.PointCode, p *point) {
+	n.points[pc], n.maybeLocal[int(pc)%len(n.maybeLocal)] = p, true
 }
 
 // subsystem returns the user of an SSN, or nil. An alias has the subsystems of the node's own point code too.
