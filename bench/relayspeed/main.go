@@ -2,6 +2,7 @@
 //
 //	go run ./bench/relayspeed        # spangate on its built-in SCTP, in UDP over loopback
 //	go run ./bench/relayspeed -lab   # spangate and osmo-stp in turn, on the kernel's SCTP in bench/lab's guest
+//	go run ./bench/relayspeed -gtt   # plain relaying, and global title translation with ten prefixes and a million, in turn
 package main
 
 import (
@@ -21,6 +22,7 @@ import (
 
 var (
 	lab     = flag.Bool("lab", false, "run in the virtual machine, beside osmo-stp")
+	gtt     = flag.Bool("gtt", false, "compare translation with plain relaying, on the host")
 	guest   = flag.Bool("guest", false, "what -lab runs there")
 	gateway = flag.String("spangate", "", "the gateway to run; it is built if this is empty")
 	length  = flag.Duration("time", 5*time.Second, "of each round")
@@ -51,6 +53,15 @@ func run() error {
 		}
 	}
 	switch {
+	case *gtt && *lab:
+		return errors.New("-gtt runs on the host; leave out -lab")
+	case *gtt:
+		few, err := translating(dir, 10)
+		many, manyErr := translating(dir, 1_000_000)
+		if err := errors.Join(err, manyErr); err != nil {
+			return err
+		}
+		return compare(dir, spangate(asp.SCTPInUDP), few, many)
 	case *lab:
 		return inLab(dir)
 	case *guest:
@@ -87,12 +98,16 @@ func compare(dir string, relays ...relay) error {
 				return fmt.Errorf("%s: %w", r.name, err)
 			}
 			rates[i] = append(rates[i], got.rate)
-			fmt.Printf("round %d  %-8s %9.0f messages/s  %7.2f µs of the relay's CPU each\n", round+1, r.name, got.rate, got.cpuMicros)
+			fmt.Printf("round %d  %-11s %9.0f messages/s  %7.2f µs of the relay's CPU each\n", round+1, r.name, got.rate, got.cpuMicros)
 		}
 	}
 	median := func(i int) float64 { return slices.Sorted(slices.Values(rates[i]))[*rounds/2] }
 	for i, r := range relays {
-		fmt.Printf("median   %-8s %9.0f messages/s  %.1f times %s\n", r.name, median(i), median(i)/median(0), relays[0].name)
+		fmt.Printf("median   %-11s %9.0f messages/s", r.name, median(i))
+		for j := range i {
+			fmt.Printf("  %.2f times %s", median(i)/median(j), relays[j].name)
+		}
+		fmt.Println()
 	}
 	return nil
 }

@@ -23,12 +23,13 @@ const (
 type relay struct {
 	name      string
 	transport asp.Transport
+	traffic   traffic
 	config    string
 	command   func(config, dir string) *exec.Cmd
 }
 
 func osmoSTP() relay {
-	return relay{name: "osmo-stp", transport: asp.SCTP, config: fmt.Sprintf(`log stderr
+	return relay{name: "osmo-stp", transport: asp.SCTP, traffic: plain(), config: fmt.Sprintf(`log stderr
  logging level set-all error
 cs7 instance 0
  point-code 0.0.7
@@ -44,11 +45,11 @@ func spangate(transport asp.Transport) relay {
 	if transport == asp.SCTPInUDP {
 		how = fmt.Sprintf("transport = \"sctp-udp\"\nudp_port = %d", udpPort)
 	}
-	config := fmt.Sprintf("[network.n]\npoint_code = 7\n[endpoint.e]\nprotocol = \"m3ua\"\naddresses = [\"127.0.0.1\"]\nport = %d\n%s\n", port, how)
+	config := fmt.Sprintf("[network.n]\npoint_code = %d\n[endpoint.e]\nprotocol = \"m3ua\"\naddresses = [\"127.0.0.1\"]\nport = %d\n%s\n", relayCode, port, how)
 	for _, pc := range []int{source, sink} {
 		config += fmt.Sprintf("[asp.a%d]\nendpoint = \"e\"\naddresses = [\"127.0.0.1\"]\nid = %[1]d\nregister = [%[1]d]\n", pc)
 	}
-	return relay{name: "spangate", transport: transport, config: config,
+	return relay{name: "spangate", transport: transport, traffic: plain(), config: config,
 		command: func(config, dir string) *exec.Cmd {
 			return exec.Command(*gateway, "run", "-c", config, "--run-dir", dir)
 		}}
@@ -65,7 +66,7 @@ func (r relay) measure(dir string) (result, error) {
 	if err := cmd.Start(); err != nil {
 		return result{}, err
 	}
-	got, err := generate(r.transport, func() time.Duration { return cpuOf(strconv.Itoa(cmd.Process.Pid)) })
+	got, err := generate(r.transport, r.traffic, func() time.Duration { return cpuOf(strconv.Itoa(cmd.Process.Pid)) })
 	_ = cmd.Process.Signal(syscall.SIGTERM)
 	if _ = cmd.Wait(); err != nil { // its status after a signal says nothing
 		return got, fmt.Errorf("%w\n%s", err, &said)
