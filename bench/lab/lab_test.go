@@ -52,3 +52,7 @@ func TestCallsOverKernelSCTP(t *testing.T) {
 func TestM3UAWithOsmoSTP(t *testing.T) {
 	inGuest(t, "bench/e2e", "OsmoSTP")
 }
+
+func TestSCCPWithOsmocom(t *testing.T) {
+	inGuest(t, "bench/e2e", "^TestOsmoSCCP")
+}

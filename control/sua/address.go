@@ -121,16 +121,10 @@ func parseTitle(v []byte, t *sccp.Title) error {
 	return nil
 }
 
+// appendAddress puts the title last, since Osmocom's stack reads no part that follows padding.
 func appendAddress(b xua.Builder, tag xua.Tag, a *sccp.Address) xua.Builder {
 	var room [96]byte
 	parts := xua.Begin(room[:0], 0)
-	if t := &a.Title; t.Form != sccp.NoTitle {
-		value := [titleHeader + sccp.MaxDigits/2]byte{3: byte(t.Form), byte(t.Digits.Len()), byte(t.Type), byte(t.Plan), byte(t.Nature)}
-		if t.Form == sccp.NatureOnly { // §3.10.2.3 implies the plan
-			value[6] = byte(sccp.E164)
-		}
-		parts = parts.Bytes(tagTitle, t.Digits.AppendBCD(value[:titleHeader]))
-	}
 	if a.HasPointCode {
 		parts = parts.Uint32(tagPointCode, uint32(a.PointCode))
 	}
@@ -146,6 +140,13 @@ func appendAddress(b xua.Builder, tag xua.Tag, a *sccp.Address) xua.Builder {
 	}
 	if a.HasSSN {
 		parts = parts.Uint32(tagSSN, uint32(a.SSN))
+	}
+	if t := &a.Title; t.Form != sccp.NoTitle {
+		value := [titleHeader + sccp.MaxDigits/2]byte{3: byte(t.Form), byte(t.Digits.Len()), byte(t.Type), byte(t.Plan), byte(t.Nature)}
+		if t.Form == sccp.NatureOnly { // §3.10.2.3 implies the plan
+			value[6] = byte(sccp.E164)
+		}
+		parts = parts.Bytes(tagTitle, t.Digits.AppendBCD(value[:titleHeader]))
 	}
 	return b.Joined(tag, []byte{0, byte(a.Routing) + 1, 0, byte(partsOf(a) &^ a.Omit)}, parts.End()[xua.HeaderSize:])
 }

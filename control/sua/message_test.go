@@ -40,7 +40,7 @@ const (
 	class2   = " 01150008 00000002"
 	class3   = " 01150008 00000003"
 	atMSC    = "0018 00020003 80020008 00000102 80030008 00000008"
-	atHLR    = "0020 00010005 8001000f 00000004 05000104 99090100 80030008 00000006"
+	atHLR    = "0020 00010005 80030008 00000006 8001000f 00000004 05000104 99090100"
 	parties  = " 0102" + atMSC + " 0103" + atHLR
 	flow9    = " 01160008 00000009"
 	data     = " 010b0007 01020300"
@@ -166,13 +166,15 @@ func TestTheAddressIndicatorSaysWhatSCCPGets(t *testing.T) {
 
 func TestWhatPeersLeaveOutOrAdd(t *testing.T) {
 	for text, same := range map[string]string{
-		"0701" + data + flow9 + " 0103" + atHLR + " 0102" + atMSC + class0 + rc5: unitdata,
-		unitdata + " 01140008 000000ff" + source:                                 unitdata,
-		"0701" + rc5 + " 01150008 ffffff7c" + parties + flow9 + data:             unitdata,
-		"0701" + class0 + parties + data:                                         "0701" + class0 + parties + " 01160008 00000000" + data,
-		calling("0018 00010004 80010010 00000002 040a0104 21cb0000"):             calling("0018 00010004 8001000e 00000002 040a0000 21cb0000"),
-		calling("0010 00030000 80050007 686c7200"):                               calling("0010 00030000 80050008 686c7200"),
-		"0804" + toward + source + " 01060008 00000002":                          "0804" + toward + source + " 01060008 00000302",
+		"0701" + data + flow9 + " 0103" + atHLR + " 0102" + atMSC + class0 + rc5:       unitdata,
+		unitdata + " 01140008 000000ff" + source:                                       unitdata,
+		"0701" + rc5 + " 01150008 ffffff7c" + parties + flow9 + data:                   unitdata,
+		"0701" + class0 + parties + data:                                               "0701" + class0 + parties + " 01160008 00000000" + data,
+		calling("0018 00010004 80010010 00000002 040a0104 21cb0000"):                   calling("0018 00010004 8001000e 00000002 040a0000 21cb0000"),
+		calling("0020 00010005 8001000f 00000004 05000104 99090100 80030008 00000006"): calling(atHLR),
+		"0701 00060008 00000000" + class0 + parties + flow9 + data + rc5:               unitdata,
+		calling("0010 00030000 80050007 686c7200"):                                     calling("0010 00030000 80050008 686c7200"),
+		"0804" + toward + source + " 01060008 00000002":                                "0804" + toward + source + " 01060008 00000302",
 		"0809" + toward: "0809" + toward + " 010a0008 00000000",
 		"0204" + affected + ssn8 + " 01180008 00000008": "0204" + affected + ssn8 + " 01180008 00000007",
 		"0901" + rc5 + " 010e000c" + keyOne:             "0901 010e0014" + keyOne + rc5,
@@ -210,6 +212,7 @@ var wrong = map[string]xua.ErrorCode{
 	"0701" + class0 + " 0103" + atHLR + data:        xua.MissingParameter,
 	"0805" + toward:                                 xua.MissingParameter,
 	"0809" + toward + " 01080008 0000000a":          xua.MissingParameter,
+	unitdata + rc5:                                  xua.UnexpectedParameter,
 	unitdata + data:                                 xua.UnexpectedParameter,
 	unitdata + " 010d0008 00000001":                 xua.UnexpectedParameter,
 	unitdata + " 01010005 01000000":                 xua.ParameterFieldError,

@@ -130,7 +130,8 @@ func (m *Message) parseTraffic(raw xua.Message, l *layout) (err error) {
 	var seen tagSet
 	for tag, v := range raw.Parameters() {
 		one := setOf(tag)
-		if one == 0 || seen&one != 0 {
+		// Osmocom's stack begins with a Routing Context of 0, and adds the real one at the end.
+		if one == 0 || seen&one != 0 && (tag != xua.TagRoutingContext || m.Context != 0) {
 			return xua.UnexpectedParameter
 		}
 		switch seen |= one; {

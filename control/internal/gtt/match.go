@@ -75,7 +75,7 @@ func (m Match) Apply(d *Destination, called *sccp.Address) bool {
 		called.Routing = sccp.OnTitle
 	}
 	if d.SSN != 0 {
-		called.HasSSN, called.SSN = true, d.SSN
+		called.HasSSN, called.SSN, called.Omit = true, d.SSN, called.Omit&^sccp.SSNPart
 	}
 	if called.HasPointCode && d.AS == "" {
 		called.PointCode = d.PointCode
