@@ -10,7 +10,7 @@ import (
 	"github.com/spangate/spangate/control/sccp"
 )
 
-// titleOf returns the 12 digits of a rule's title. No two have the same first seven, and neighbours are far apart.
+// titleOf returns the 12 digits of a rule's title. No two have the same first seven.
 func titleOf(rule uint32) sccp.Digits {
 	number := uint64(rule)*7654321%1e7*1e5 + uint64(rule*0x9e3779b9)%1e5
 	var bcd [6]byte
@@ -19,6 +19,13 @@ func titleOf(rule uint32) sccp.Digits {
 	}
 	d, _ := sccp.UnpackDigits(bcd[:], 2*len(bcd))
 	return d
+}
+
+// ruleOf picks the rule of message n. Any even stride would let the cache and its prefetcher follow.
+func ruleOf(n, rules uint32) uint32 {
+	n = (n ^ n>>16) * 0x45d9f3b
+	n = (n ^ n>>16) * 0x45d9f3b
+	return (n ^ n>>16) % rules
 }
 
 func subsystemOf(rule uint32) sccp.SSN { return sccp.SSN(2 + rule%250) }
@@ -35,7 +42,7 @@ func translating(dir string, rules uint32) (relay, error) {
 	return r, os.WriteFile(filepath.Join(dir, file), text, 0o600)
 }
 
-// titled is UDTs of class 1 to the relay's own point code, each for the next of the rules.
+// titled is UDTs of class 1 to the relay's own point code, each for a rule at random.
 func titled(rules uint32) traffic {
 	address := sccp.Address{HasSSN: true, SSN: 8, Title: sccp.Title{Form: sccp.Full, Plan: sccp.E164, Nature: sccp.International, Digits: titleOf(0)}}
 	udt := sccp.Message{Type: sccp.UDT, Class: 1, Called: address, Calling: address, Data: make([]byte, dataSize)}
@@ -45,9 +52,9 @@ func titled(rules uint32) traffic {
 	return traffic{
 		msu: mtp3.MSU{OPC: source, DPC: relayCode, SI: mtp3.SCCP, NI: mtp3.National, Data: wire},
 		address: func(data []byte, n uint32) {
-			digits := titleOf(n % rules)
+			digits := titleOf(ruleOf(n, rules))
 			digits.AppendBCD(data[:digitsAt])
 		},
-		sound: func(data []byte, n uint32) bool { return sccp.SSN(data[ssnAt]) == subsystemOf(n%rules) },
+		sound: func(data []byte, n uint32) bool { return sccp.SSN(data[ssnAt]) == subsystemOf(ruleOf(n, rules)) },
 	}
 }

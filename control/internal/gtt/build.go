@@ -11,8 +11,9 @@ import (
 
 // Builder makes a table. Its zero value has no rules.
 type Builder struct {
-	table Table
-	added int
+	table  Table
+	groups map[selector]*pile
+	added  int
 	// joined has the result that two make together.
 	joined map[[2]uint32]uint32
 }
@@ -33,24 +34,28 @@ func (b *Builder) Add(o Origin, r *Rule, to ...Destination) error {
 // Table returns the table, and leaves the builder empty.
 func (b *Builder) Table() *Table {
 	t := b.table
+	t.groups = make(map[selector]*prefixes, len(b.groups))
+	for s, group := range b.groups {
+		t.groups[s] = group.sorted()
+	}
 	*b = Builder{}
 	t.shapes = slices.DeleteFunc(slices.Clone(precedence), func(s selector) bool { return !slices.Contains(t.shapes, s) })
 	return &t
 }
 
-func (b *Builder) group(f Fields) *prefixes {
+func (b *Builder) group(f Fields) *pile {
 	t := &b.table
 	values, shape := f.pack()
-	if t.groups == nil {
-		t.groups = map[selector]*prefixes{}
+	if b.groups == nil {
+		b.groups = map[selector]*pile{}
 	}
-	if t.groups[values] == nil {
-		t.groups[values] = &prefixes{}
+	if b.groups[values] == nil {
+		b.groups[values] = &pile{}
 	}
 	if !slices.Contains(t.shapes, shape) {
 		t.shapes = append(t.shapes, shape)
 	}
-	return t.groups[values]
+	return b.groups[values]
 }
 
 // result keeps to, and returns an index of the table's results.
@@ -79,24 +84,24 @@ func (b *Builder) keep(r *result) (uint32, error) {
 }
 
 // insert makes the rows of one file that have the same selector and prefix into one rule.
-func (b *Builder) insert(group *prefixes, prefix *sccp.Digits, index, row uint32) error {
+func (b *Builder) insert(group *pile, prefix *sccp.Digits, index, row uint32) error {
 	if err := checkPrefix(prefix); err != nil {
 		return err
 	}
 	if b.added++; b.added > maxRules {
 		return fmt.Errorf("the network has more than %d rules; join some, with shorter prefixes", maxRules)
 	}
-	i, added := group.insert(prefix, index, row)
-	if added {
+	first, taken := group.get(prefix)
+	if !taken {
+		group.set(prefix, entry{index, row})
 		b.table.count++
 		return nil
 	}
-	first := group.slots[i].value()
-	both, err := b.join(first, index)
+	both, err := b.join(first.value, index)
 	if err != nil {
-		return fmt.Errorf("the prefix %q is also at %s, and %w", *prefix, b.table.results[first].origin.where(group.rows[i]), err)
+		return fmt.Errorf("the prefix %q is also at %s, and %w", *prefix, b.table.results[first.value].origin.where(first.row), err)
 	}
-	group.setValue(i, both)
+	group.set(prefix, entry{both, first.row})
 	return nil
 }
 
@@ -139,16 +144,17 @@ func newScreen(allow, deny []sccp.Digits) (*screen, error) {
 	if len(allow)+len(deny) == 0 {
 		return nil, nil //nolint:nilnil // a nil screen lets all pass
 	}
-	s := &screen{onlyListed: len(allow) > 0}
+	var listed pile
 	for allowed, list := range [][]sccp.Digits{deny, allow} {
 		for j := range list {
 			if err := checkPrefix(&list[j]); err != nil {
 				return nil, err
 			}
-			if i, _ := s.insert(&list[j], uint32(allowed), 0); s.slots[i].value() != uint32(allowed) {
+			if e, twice := listed.get(&list[j]); twice && e.value != uint32(allowed) {
 				return nil, fmt.Errorf("%q is in both allow_calling and deny_calling; remove it from one", list[j])
 			}
+			listed.set(&list[j], entry{value: uint32(allowed)})
 		}
 	}
-	return s, nil
+	return &screen{listed.sorted(), len(allow) > 0}, nil
 }

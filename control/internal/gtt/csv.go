@@ -35,7 +35,7 @@ type Sheet struct {
 
 // meaning is what a row says, apart from its prefix.
 type meaning struct {
-	group  *prefixes
+	group  *pile
 	result uint32
 }
 

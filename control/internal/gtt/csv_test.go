@@ -155,7 +155,7 @@ func TestAMillionPrefixes(t *testing.T) {
 	runtime.KeepAlive(file)
 }
 
-// BenchmarkTranslate asks for every prefix in turn, which is in no order in memory.
+// BenchmarkTranslate asks for every prefix in a random order.
 func BenchmarkTranslate(b *testing.B) {
 	for _, rows := range []int{10, 1_000_000} {
 		file, texts := large(rows)
@@ -164,6 +164,7 @@ func BenchmarkTranslate(b *testing.B) {
 		for i, text := range texts {
 			titles[i] = *title(text)
 		}
+		rand.Shuffle(rows, func(i, j int) { titles[i], titles[j] = titles[j], titles[i] })
 		b.Run(fmt.Sprint(rows), func(b *testing.B) {
 			for i := 0; b.Loop(); i++ {
 				called := sccp.Address{Title: titles[i%rows]}

@@ -10,20 +10,20 @@ import (
 type Match struct {
 	result *result
 	group  *prefixes
-	slot   int
+	hit    hit
 }
 
 // Destinations returns the rule's destinations in the order of their priority. The caller must not change them.
 func (m Match) Destinations() []Destination { return m.result.to }
 
 // Where is "FILE:LINE", or "FILE: row N".
-func (m Match) Where() string { return m.result.origin.where(m.group.rows[m.slot]) }
+func (m Match) Where() string { return m.result.origin.where(m.group.rows[m.hit.at]) }
 
 // Name is that of the rule, or of the entry that named its file. It may be empty.
 func (m Match) Name() string { return m.result.origin.Name }
 
 // PrefixLen is how many digits of the title the rule's prefix has.
-func (m Match) PrefixLen() int { return m.group.slots[m.slot].length() }
+func (m Match) PrefixLen() int { return m.hit.length }
 
 // Choose returns an available destination of the lowest priority that has one, or nil. Each flow has a fixed order of
 // preference, so it moves only when its destination fails, or one that it prefers returns.
@@ -63,6 +63,13 @@ func share(among []Destination, total int, flow uint32, available func(*Destinat
 		}
 	}
 	return best
+}
+
+// mix makes each bit of its result depend on all of x.
+func mix(x uint64) uint64 {
+	x = (x ^ x>>32) * 0xd6e8feb86659fd93
+	x = (x ^ x>>32) * 0xd6e8feb86659fd93
+	return x ^ x>>32
 }
 
 // Apply makes the called address what the destination is sent. If the digits would not fit, it changes nothing and reports false.

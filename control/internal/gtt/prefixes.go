@@ -1,136 +1,187 @@
 package gtt
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/spangate/spangate/control/sccp"
 )
 
 // prefixes maps prefixes to numbers, and finds the longest that a title has.
 //
-// A trie of a million would miss the cache at most of its levels, one after another. This is one hash table for all lengths,
-// behind a Bloom filter a sixteenth of its size. The filter is asked about every length at once, with loads that do not wait
-// for each other, so that the table itself is usually read once.
+// With a million, what counts is how often a lookup waits for memory: a trie waits at most of its levels, and a hash table for
+// each length. This waits once. The prefixes are sorted into blocks, each of which has all that a title in its range can
+// match, and the tree that finds the block is small enough to stay in the cache.
 type prefixes struct {
-	lengths uint32 // bit n is set if some prefix has n digits
-	shift   uint8  // takes a hash to its slot
-	count   int
-	filter  []uint64
-	slots   []slot   // at most half are in use
-	rows    []uint32 // of each slot's rule; apart, as traffic does not need them
-}
-
-// key is the first MaxPrefix digits of a title, the first in the lowest bits.
-type key struct {
-	head uint64
-	tail uint32
-}
-
-// slot is a quarter of a cache line.
-type slot struct {
-	head uint64
-	tail uint32
-	tag  uint32 // the value, and below it one more than the length; 0 in a free slot
+	// tree has the first key of each block in its last level. Each level above has every fanOut'th of the one below.
+	tree   [][]key
+	blocks []block
+	// long has the rare prefixes that no key holds, and bit n of lengths is set if one of them has n digits.
+	long    map[sccp.Digits]hit
+	lengths uint32
+	rows    []uint32 // of each hit's rule; apart, as traffic does not need them
 }
 
 const (
-	lengthBits   = 5
-	headDigits   = 16
-	slotsPerWord = 8 // of the filter
+	keyDigits = 15
+	fanOut    = 16
+	blockSize = 42 // to fill eight cache lines
 )
 
-func (s *slot) length() int   { return int(s.tag%(1<<lengthBits)) - 1 }
-func (s *slot) value() uint32 { return s.tag >> lengthBits }
+// key is up to 15 digits from the highest bits down, and their number in the lowest four. A prefix sorts just before those that extend it.
+type key uint64
+
+type block struct {
+	count  int
+	keys   [blockSize]key
+	values [blockSize]uint32
+}
+
+// hit is a prefix that was found. at is its index in rows.
+type hit struct {
+	value, at uint32
+	length    int
+}
 
 func keyOf(d *sccp.Digits) key {
+	const low = 0x0f0f0f0f0f0f0f0f
 	var packed [sccp.MaxDigits / 2]byte
 	d.AppendBCD(packed[:0])
-	return key{binary.LittleEndian.Uint64(packed[:]), binary.LittleEndian.Uint32(packed[headDigits/2:])}
+	swapped := binary.BigEndian.Uint64(packed[:])
+	return key(swapped&low<<4|swapped>>4&low)&^0xf | key(min(d.Len(), keyDigits))
 }
 
-// first keeps n digits.
-func (k key) first(n int) key {
-	if n <= headDigits {
-		return key{head: k.head & (1<<uint(4*n) - 1)}
+func (k key) length() int { return int(k & 0xf) }
+
+// begins reports whether k is a prefix of a key that is not below it.
+func (k key) begins(other key) bool { return (k^other)&^(^key(0)>>(k&0xf*4)) == 0 }
+
+// rank is how many keys are not above k. It reads all, and does not branch, so that their cache lines are fetched together.
+func rank(keys []key, k key) int {
+	above := uint64(0)
+	for _, other := range keys {
+		_, borrow := bits.Sub64(uint64(k), uint64(other), 0)
+		above += borrow
 	}
-	return key{k.head, k.tail & (1<<uint(4*(n-headDigits)) - 1)}
+	return len(keys) - int(above)
 }
 
-func (k key) hash(n int) uint64 {
-	return mix(k.head + (uint64(k.tail)<<lengthBits|uint64(n))*0x9e3779b97f4a7c15)
-}
-
-// mix makes each bit of its result depend on all of x.
-func mix(x uint64) uint64 {
-	x = (x ^ x>>32) * 0xd6e8feb86659fd93
-	x = (x ^ x>>32) * 0xd6e8feb86659fd93
-	return x ^ x>>32
-}
-
-// marks is the bits that a hash sets in its word of the filter.
-func marks(hash uint64) uint64 { return 1<<(hash&63) | 1<<(hash>>6&63) | 1<<(hash>>12&63) }
-
-// probe returns the slot that has a prefix, or else the free one where it belongs.
-func (p *prefixes) probe(k key, n int) int {
-	for i := int(k.hash(n) >> p.shift); ; i = (i + 1) & (len(p.slots) - 1) {
-		if s := &p.slots[i]; s.tag == 0 || s.head == k.head && s.tail == k.tail && s.length() == n {
-			return i
+// longest returns the longest prefix of the digits.
+func (p *prefixes) longest(d *sccp.Digits) (hit, bool) {
+	if p.lengths != 0 {
+		if h, found := p.longestLong(d); found {
+			return h, true
 		}
 	}
-}
-
-// longest returns the slot of the longest prefix of the digits, or -1.
-func (p *prefixes) longest(d *sccp.Digits) int {
-	k, likely := keyOf(d), uint32(0)
-	for rest := p.lengths & (2<<min(d.Len(), MaxPrefix) - 1); rest != 0; rest &= rest - 1 {
-		n := bits.TrailingZeros32(rest)
-		hash := k.first(n).hash(n)
-		missing := marks(hash) &^ p.filter[hash>>p.shift/slotsPerWord]
-		likely |= uint32((missing-1)&^missing>>63) << n // 1 if none is missing; a branch would make the next load wait
+	k, at := keyOf(d), 0
+	for _, level := range p.tree {
+		first := at * fanOut
+		at = first + rank(level[first:min(first+fanOut, len(level))], k) - 1
 	}
-	for likely != 0 {
-		n := bits.Len32(likely) - 1
-		if i := p.probe(k.first(n), n); p.slots[i].tag != 0 {
-			return i
-		}
-		likely &^= 1 << n
-	}
-	return -1
-}
-
-// insert adds a prefix of at most MaxPrefix digits, unless it is there already. It returns its slot.
-func (p *prefixes) insert(d *sccp.Digits, value, row uint32) (i int, added bool) {
-	if 2*p.count >= len(p.slots) {
-		p.grow()
-	}
-	k := keyOf(d)
-	if i = p.probe(k, d.Len()); p.slots[i].tag != 0 {
-		return i, false
-	}
-	p.put(i, slot{k.head, k.tail, value<<lengthBits | uint32(d.Len()+1)}, row)
-	p.count++
-	p.lengths |= 1 << d.Len()
-	return i, true
-}
-
-func (p *prefixes) put(i int, s slot, row uint32) {
-	hash := key{s.head, s.tail}.hash(s.length())
-	p.filter[hash>>p.shift/slotsPerWord] |= marks(hash)
-	p.slots[i], p.rows[i] = s, row
-}
-
-func (p *prefixes) setValue(i int, value uint32) {
-	p.slots[i].tag = value<<lengthBits | p.slots[i].tag%(1<<lengthBits)
-}
-
-func (p *prefixes) grow() {
-	slots, rows, size := p.slots, p.rows, max(2*len(p.slots), slotsPerWord)
-	p.slots, p.rows, p.filter = make([]slot, size), make([]uint32, size), make([]uint64, size/slotsPerWord)
-	p.shift = uint8(64 - bits.TrailingZeros(uint(size)))
-	for i, s := range slots {
-		if s.tag != 0 {
-			p.put(p.probe(key{s.head, s.tail}, s.length()), s, rows[i])
+	b := &p.blocks[at]
+	values := b.values // fetched with the keys, and not after them
+	for i := rank(b.keys[:b.count], k) - 1; i >= 0; i-- {
+		if b.keys[i].begins(k) {
+			return hit{values[i], uint32(at*blockSize + i), b.keys[i].length()}, true
 		}
 	}
+	return hit{}, false
+}
+
+func (p *prefixes) longestLong(d *sccp.Digits) (longest hit, found bool) {
+	var prefix sccp.Digits
+	for i := range min(d.Len(), MaxPrefix) {
+		if prefix.Push(d.At(i)); p.lengths>>prefix.Len()&1 == 0 {
+			continue
+		}
+		if h, ok := p.long[prefix]; ok {
+			longest, found = h, true
+		}
+	}
+	return longest, found
+}
+
+// pile is prefixes as they are added. Its zero value has none.
+type pile struct {
+	short map[key]entry
+	long  map[sccp.Digits]entry
+}
+
+type entry struct{ value, row uint32 }
+
+func (p *pile) get(d *sccp.Digits) (e entry, found bool) {
+	if d.Len() <= keyDigits {
+		e, found = p.short[keyOf(d)]
+	} else {
+		e, found = p.long[*d]
+	}
+	return e, found
+}
+
+func (p *pile) set(d *sccp.Digits, e entry) {
+	if p.short == nil {
+		p.short, p.long = map[key]entry{}, map[sccp.Digits]entry{}
+	}
+	if d.Len() <= keyDigits {
+		p.short[keyOf(d)] = e
+	} else {
+		p.long[*d] = e
+	}
+}
+
+type keyed struct {
+	key
+	entry
+}
+
+func (p *pile) sorted() *prefixes {
+	all := make([]keyed, 0, len(p.short))
+	for k, e := range p.short {
+		all = append(all, keyed{k, e})
+	}
+	slices.SortFunc(all, func(a, b keyed) int { return cmp.Compare(a.key, b.key) })
+	s := &prefixes{long: make(map[sccp.Digits]hit, len(p.long))}
+	level := s.fill(all)
+	for ; len(level) > 1; level = everyNth(level) {
+		s.tree = slices.Insert(s.tree, 0, level)
+	}
+	for d, e := range p.long {
+		s.long[d], s.rows = hit{e.value, uint32(len(s.rows)), d.Len()}, append(s.rows, e.row)
+		s.lengths |= 1 << d.Len()
+	}
+	return s
+}
+
+// fill makes the blocks, and returns the key at which the range of each begins. A block starts with
+// copies of the earlier prefixes that reach into its range.
+func (p *prefixes) fill(all []keyed) (firsts []key) {
+	expected := len(all)/(blockSize-1) + 1
+	p.blocks, p.rows, firsts = make([]block, 1, expected), make([]uint32, 0, min(expected*blockSize, len(all)*2)), []key{0}
+	put := func(e keyed) {
+		b := &p.blocks[len(p.blocks)-1]
+		b.keys[b.count], b.values[b.count], p.rows = e.key, e.value, append(p.rows, e.row)
+		b.count++
+	}
+	var enclosing []keyed
+	for _, e := range all {
+		enclosing = slices.DeleteFunc(enclosing, func(outer keyed) bool { return !outer.begins(e.key) })
+		if p.blocks[len(p.blocks)-1].count == blockSize {
+			p.blocks, firsts = append(p.blocks, block{}), append(firsts, e.key)
+			for _, outer := range enclosing {
+				put(outer)
+			}
+		}
+		put(e)
+		enclosing = append(enclosing, e)
+	}
+	return firsts
+}
+
+func everyNth(level []key) (above []key) {
+	for i := 0; i < len(level); i += fanOut {
+		above = append(above, level[i])
+	}
+	return above
 }

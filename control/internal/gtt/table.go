@@ -74,8 +74,8 @@ func (t *Table) Find(called, calling *sccp.Title) (Match, Outcome) {
 			continue
 		}
 		outcome = NoAddress
-		if i := group.longest(&called.Digits); i >= 0 {
-			m := Match{t.results[group.slots[i].value()], group, i}
+		if h, found := group.longest(&called.Digits); found {
+			m := Match{t.results[h.value], group, h}
 			if !m.result.screen.passes(calling) {
 				return m, Screened
 			}
@@ -87,7 +87,7 @@ func (t *Table) Find(called, calling *sccp.Title) (Match, Outcome) {
 
 // screen judges calling titles.
 type screen struct {
-	prefixes   // 1 for those allowed
+	*prefixes  // 1 for those allowed
 	onlyListed bool
 }
 
@@ -96,8 +96,8 @@ func (s *screen) passes(calling *sccp.Title) bool {
 		return true
 	}
 	if calling != nil && calling.Form != sccp.NoTitle {
-		if i := s.longest(&calling.Digits); i >= 0 {
-			return s.slots[i].value() == 1
+		if h, found := s.longest(&calling.Digits); found {
+			return h.value == 1
 		}
 	}
 	return !s.onlyListed

@@ -62,13 +62,13 @@ func all(*Destination) bool { return true }
 func TestTheLongestPrefixWins(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		// Prefixes of a few stems share much, and zeros look like the padding of a key.
-		stems := rapid.SliceOfN(rapid.StringMatching(`[01f]{30}`), 1, 8).Draw(t, "stems")
+		stems := rapid.SliceOfN(rapid.StringMatching(`[01f]{30}`), 1, 200).Draw(t, "stems")
 		cut := func(most int) string {
 			return rapid.SampledFrom(stems).Draw(t, "stem")[:rapid.IntRange(0, most).Draw(t, "length")]
 		}
 		var b Builder
 		lines := map[string]int{}
-		for line := range rapid.IntRange(1, 60).Draw(t, "rules") {
+		for line := range rapid.SampledFrom([]int{1, 30, 300, 3000}).Draw(t, "rules") {
 			prefix := cut(MaxPrefix)
 			_, taken := lines[prefix]
 			if err := b.Add(Origin{Line: line}, &Rule{Prefix: digits(prefix)}, Destination{}); (err != nil) != taken {
