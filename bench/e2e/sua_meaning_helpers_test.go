@@ -173,7 +173,7 @@ func wantSameMeanings(t *testing.T, what string, got, want []meaning) {
 		t.Fatalf("%s: %d messages became %d", what, len(want), len(got))
 	}
 	for i, shown := 0, 0; i < len(want) && shown < 5; i++ {
-		if !maps.Equal(got[i], want[i]) || want[i]["malformed"] != "" || len(want[i]) < 2 {
+		if !maps.Equal(got[i], want[i]) || want[i]["malformed"] != "" || want[i]["type"] == "" {
 			t.Errorf("%s, message %d:\ngot  %v\nwant %v", what, i, got[i], want[i])
 			shown++
 		}

@@ -64,13 +64,10 @@ type RoutingContext = m3ua.RoutingContext
 // Appearance is a Network Appearance: it names an SS7 network between a gateway and its ASPs.
 type Appearance = m3ua.Appearance
 
-// The parameters of SUA's own that messages of the common core have.
+// The parameters that SUA adds to ASP Active.
 const (
-	TagNetworkAppearance xua.Tag = 0x10d
-	TagDRNLabel          xua.Tag = 0x10f
-	TagTIDLabel          xua.Tag = 0x110
-	// TagDraft13Appearance is the Network Appearance of an Error, as draft 13 draws it.
-	TagDraft13Appearance xua.Tag = 0x200
+	TagDRNLabel xua.Tag = 0x10f
+	TagTIDLabel xua.Tag = 0x110
 )
 
 const (

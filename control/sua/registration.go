@@ -19,6 +19,7 @@ const (
 	tagDeregistrationStatus xua.Tag = 0x017
 	tagLocalID              xua.Tag = 0x018
 	tagCapabilities         xua.Tag = 0x109
+	tagAppearance           xua.Tag = 0x10d
 	tagRoutingKey           xua.Tag = 0x10e
 	tagRange                xua.Tag = 0x111
 )
@@ -155,7 +156,7 @@ func (r *Registration) parseKey(key xua.Message) (err error) {
 }
 
 func (r *Registration) parseFields(key xua.Message) (status RegistrationStatus) {
-	single := []xua.Tag{tagLocalID, xua.TagRoutingContext, xua.TagTrafficMode, TagNetworkAppearance}
+	single := []xua.Tag{tagLocalID, xua.TagRoutingContext, xua.TagTrafficMode, tagAppearance}
 	if key.Only(append(single, tagCalled, tagCalling, tagRange)...) != nil {
 		return UnsupportedKeyField
 	}
@@ -164,7 +165,7 @@ func (r *Registration) parseFields(key xua.Message) (status RegistrationStatus) 
 	if err != nil || slices.ContainsFunc(single, func(tag xua.Tag) bool { return params.Count(key, tag) > 1 }) {
 		return InvalidKey
 	}
-	if r.Appearance, r.HasAppearance, err = params.Optional[Appearance](key, TagNetworkAppearance); err != nil {
+	if r.Appearance, r.HasAppearance, err = params.Optional[Appearance](key, tagAppearance); err != nil {
 		return InvalidAppearance
 	}
 	mode, found, err := params.Optional[xua.TrafficMode](key, xua.TagTrafficMode)
@@ -299,7 +300,7 @@ func (r *Registration) appendKey(b xua.Builder) xua.Builder {
 		b = b.Uint32(xua.TagTrafficMode, uint32(r.Mode))
 	}
 	if r.HasAppearance {
-		b = b.Uint32(TagNetworkAppearance, uint32(r.Appearance))
+		b = b.Uint32(tagAppearance, uint32(r.Appearance))
 	}
 	for i := range r.Sources {
 		b = appendAddress(b, tagCalling, &r.Sources[i])
