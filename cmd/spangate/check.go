@@ -17,7 +17,7 @@ func checkCommand() *cobra.Command {
 	var asJSON bool
 	c := &cobra.Command{
 		Use:     "check -c FILE",
-		Short:   "Validate a configuration file",
+		Short:   "Validate a configuration file, and the files of translations that it names",
 		Example: "  spangate check -c docs/examples/iua.toml --json",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
@@ -25,11 +25,23 @@ func checkCommand() *cobra.Command {
 			if err != nil {
 				return usage.Error{Err: err}
 			}
+			titles, err := cfg.Titles(nil)
+			if err != nil {
+				return usage.Error{Err: err}
+			}
 			if asJSON {
 				return printJSON(c.OutOrStdout(), cfg)
 			}
-			_, err = fmt.Fprintf(c.OutOrStdout(), "ok: spans %d, links %d, endpoints %d, ASPs %d, ASes %d\n",
+			text := fmt.Sprintf("ok: spans %d, links %d, endpoints %d, ASPs %d, ASes %d",
 				len(cfg.Spans), len(cfg.Links), len(cfg.Endpoints), len(cfg.ASPs), len(cfg.ASes))
+			rules := 0
+			for _, table := range titles {
+				rules += table.Len()
+			}
+			if rules > 0 {
+				text += fmt.Sprint(", translation rules ", rules)
+			}
+			_, err = fmt.Fprintln(c.OutOrStdout(), text)
 			return err
 		},
 	}
@@ -38,7 +50,7 @@ func checkCommand() *cobra.Command {
 	return c
 }
 
-func printJSON[T *config.Config | manage.Status](w io.Writer, value T) error {
+func printJSON[T *config.Config | manage.Status | manage.Translation](w io.Writer, value T) error {
 	e := json.NewEncoder(w)
 	e.SetIndent("", "  ")
 	e.SetEscapeHTML(false)

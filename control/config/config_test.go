@@ -54,7 +54,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		return out
 	}
 	want := &Config{
-		dir:       "/etc/sg",
+		path: testFile, dir: "/etc/sg",
 		Dataplane: Dataplane{CPUs: []int{3, 1}, Poll: PollBusy, Hold: 7 * time.Second},
 		Spans: []Span{
 			{Name: "a", Driver: DriverSim, Line: LineT1, Sim: Sim{Peer: "b"}},
@@ -122,7 +122,7 @@ func TestDefaults(t *testing.T) {
 	got := fmt.Sprint(c.Dataplane, c.Spans[0].TDMoE, c.Links[1].Timeslot, c.Endpoints, c.ASes)
 	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s 0 0 internal} 16 " +
 		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 0 {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
-		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s { <nil> <nil> []}}]"
+		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s { <nil> <nil> [] <nil>}}]"
 	if got != want || c.Links[0].LAPD != lapd.PrimaryRate(lapd.Network) || c.Links[1].MTP2 != mtp2.ITU() {
 		t.Errorf("got  %s %+v\nwant %s", got, c.Links, want)
 	}
@@ -134,8 +134,10 @@ func TestExamplesLoad(t *testing.T) {
 		t.Fatal("no examples")
 	}
 	for _, path := range paths {
-		if c, err := Load(path); err != nil || len(c.Links) == 0 {
-			t.Errorf("%s has no links: %v", path, err)
+		if c, err := Load(path); err != nil || len(c.Links)+len(c.GTT) == 0 {
+			t.Errorf("%s has no links or rules: %v", path, err)
+		} else if _, err := c.Titles(nil); err != nil {
+			t.Error(err)
 		}
 	}
 }
@@ -261,7 +263,7 @@ func checkDocumented[T any](t *testing.T, docs string, table table[T]) {
 	_, section, _ := strings.Cut(docs, "\n## `["+table.name+map[bool]string{true: ".NAME]", false: "]"}[table.most > 0])
 	section, _, _ = strings.Cut(section, "\n## ")
 	for _, k := range table.keys {
-		if name, _ := k.declared(); !strings.Contains(section, "\n| `"+name+"` |") {
+		if name, _ := k.declared(); !strings.Contains(section, "\n| `"+name+"` |") && name != "sccp" { // which has a section
 			t.Errorf("the docs have no row for %s.%s", table.name, name)
 		}
 	}
@@ -281,6 +283,8 @@ func TestDocsNameEveryKey(t *testing.T) {
 	checkDocumented(t, routing, *d.linkSetTable())
 	checkDocumented(t, routing, *d.gatewayTable())
 	checkDocumented(t, strings.Replace(routing, "## `[[route]]", "## `[route]", 1), *d.routeTable())
+	checkDocumented(t, strings.Replace(readText(t, "../../docs/gtt.md"), "## `[[gtt]]", "## `[gtt]", 1), *d.gttTable())
+	checkDocumented(t, strings.Replace(docs, "[network.NAME.sccp]`\n", "[sccp]", 1), notations[0].settingsTable())
 
 	_, example, _ := strings.Cut(docs, "```toml\n")
 	example, _, _ = strings.Cut(example, "```")

@@ -173,12 +173,9 @@ var mistakes = map[string]string{
 	mtp2Head + asHead + `links = ["a"]`:                              `1: link.a.interface_id: missing, and the link is in as.a (line 4)`,
 	mtp2Head + `interface_id = 1|` + asHead + `links = ["ss7"]|[as.b]|asps = ["mgc"]|links = ["a"]`: `4: link.a.interface_id: 1 is also that of link.ss7 (line 20), and ASP "mgc" reaches both`,
 
-	// Features of later releases, with no errors in their train.
-	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`:                                       `5: endpoint.a.stack: only the built-in stack`,
-	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:                                                 `4: endpoint.a.rto_min: 2s is above rto_max`,
-	asHead + `links = ["ss7"]|routing_context = 1`:                                                                     `4: as.a.routing_context: this key is for protocol "m3ua", not "m2ua"`,
-	`[[gtt]]|[gtt.to]|[[gtt]]`:                                                                                         `1: gtt: this table is not supported`,
-	`[endpoint.a]|protocol = "sua"|addresses = ["::1"]|[asp.a]|endpoint = "a"|addresses = ["::1"]|[as.a]|asps = ["a"]`: `2: endpoint.a.protocol: "sua" is not supported`,
+	endpointHead + `addresses = ["::1"]|transport = "sctp-udp"|stack = "kernel"`: `5: endpoint.a.stack: only the built-in stack`,
+	endpointHead + `addresses = ["::1"]|rto_min = "2s"|rto_max = "1s"`:           `4: endpoint.a.rto_min: 2s is above rto_max`,
+	asHead + `links = ["ss7"]|routing_context = 1`:                               `4: as.a.routing_context: this key is for protocol "m3ua" or "sua", not "m2ua"`,
 }
 
 func TestMistakes(t *testing.T) { checkMistakes(t, mistakes, surroundings) }
@@ -224,6 +221,10 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte(readText(f, "testdata/routing.toml")))
 	for text := range routingMistakes {
 		f.Add([]byte(strings.ReplaceAll(text, "|", "\n") + "\n" + routingSurroundings))
+	}
+	f.Add([]byte(readText(f, "testdata/sccp.toml")))
+	for text := range sccpMistakes {
+		f.Add([]byte(strings.ReplaceAll(text, "|", "\n") + "\n" + sccpSurroundings))
 	}
 	form := regexp.MustCompile(`^` + testFile + `:([1-9]\d*:| and) .+; .+$`)
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/rkey"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/mtp2"
@@ -24,16 +25,16 @@ func TestEveryRoutingKeyReachesItsField(t *testing.T) {
 	timers, ansi, cluster := level3.DefaultTimers(), mtp2.ANSI(), mtp3.Range{PointCode: 0x010300, Mask: 8}
 	timers.T2, timers.TestT2, ansi.Congestion.Discard = 2*time.Second, 30*time.Second, mtp2.Thresholds{50, 65, 80}
 	same(t, c.Networks, []Network{
-		{Name: "jp", Variant: mtp3.Japan, Indicator: mtp3.National, PointCode: 1, Transfer: true, Timers: level3.DefaultTimers()},
+		{Name: "jp", Variant: mtp3.Japan, Indicator: mtp3.National, PointCode: 1, Transfer: true, Timers: level3.DefaultTimers(), SCCP: level4.Defaults()},
 		{Name: "us", Variant: mtp3.ANSI, Indicator: mtp3.NationalSpare, PointCode: 0x010203, Aliases: []mtp3.PointCode{0x010204, 0x010205},
-			Appearance: new(uint32(0)), Timers: timers}})
+			Appearance: new(uint32(0)), Timers: timers, SCCP: level4.Defaults()}})
 	same(t, c.PeerLinks, []PeerLink{{Name: "ip", Endpoint: "peers", Addresses: at("192.0.2.2"), Dial: true, Port: 3565, UDPPort: 9899, Variant: ANSI,
 		T1: ansi.T1, T2: ansi.T2, T3: ansi.T3, T4N: ansi.T4N, T4E: ansi.T4E, T6: ansi.T6, T7: 700 * time.Millisecond,
 		ProvingInterval: 20 * time.Millisecond, Congestion: ansi.Congestion}})
 	same(t, len(c.Links), 1)
 	same(t, c.LinkSets, []LinkSet{{Name: "stp", Network: "us", Adjacent: 0x010209, Links: []string{"tdm", "ip"}, SLCs: []uint8{9, 1},
 		Screen: []level3.Rule{{DPC: []mtp3.Range{{PointCode: 0x010204}}, SI: services{3}}, {Allow: true, OPC: []mtp3.Range{cluster, {PointCode: 7}}}}}})
-	same(t, c.ASPs[0].Register, Registration{"jp", []mtp3.Range{{PointCode: 1 << 9, Mask: 9}}, 16})
+	same(t, c.ASPs[0].Register, Registration{"jp", []mtp3.Range{{PointCode: 1 << 9, Mask: 9}}, 16, nil})
 	same(t, c.ASes[0].Routing, Routing{Network: "us", Context: new(uint32(0)),
 		Key: &rkey.Key{DPC: 0x010203, OPC: []mtp3.Range{cluster}, SI: services{5, 13}, CIC: []rkey.Circuits{{First: 1, Last: 1}, {First: 33, Last: 63}}}})
 	same(t, c.ASes[1].Routing, Routing{Network: "jp", Context: new(uint32(2)), Screen: []level3.Rule{{Allow: true, SI: services{14}}}})
@@ -173,7 +174,7 @@ var routingMistakes = map[string]string{
 	// M3UA.
 	keyedHead:                                                        `1: as.a.key: missing, and no [[route]] leads to the AS`,
 	keyedHead + `key = "0-0-9"`:                                      `4: as.a.key: "0-0-9" is of the wrong type; set it to a routing key`,
-	keyedHead + `key = {dpc = 9, ssn = 6}`:                           `4: as.a.key.ssn: this key is not supported`,
+	keyedHead + `key = {dpc = 9, ssn = 6}`:                           `4: as.a.key.ssn: an M3UA key cannot have a subsystem`,
 	keyedHead + `key = {si = 0}`:                                     `4: as.a.key.dpc: missing|4: as.a.key.si: 0 is MTP3's own service`,
 	keyedHead + `key = {dpc = 9, cic = "9-1"}`:                       `4: as.a.key.cic: "9-1" runs backwards`,
 	keyedHead + `key = {dpc = 9, si = 3, cic = 1}`:                   `4: as.a.key.cic: only "isup", "tup" and "bicc" have circuits`,

@@ -13,11 +13,10 @@ import (
 	"github.com/spangate/spangate/control/sccp"
 )
 
-// settings is the codec of [network.NAME.sccp].
-func (t *notation) settings() codec[level4.Settings] {
+func (t *notation) settingsTable() table[level4.Settings] {
 	type S = level4.Settings
 	limit := integer(1, maxSCCPHeld)
-	keys := table[S]{name: "sccp", keys: []key[S]{
+	return table[S]{name: "sccp", keys: []key[S]{
 		declare("long", t.blocks, func(s *S) *[]mtp3.Range { return &s.Long }),
 		declare("plain", t.blocks, func(s *S) *[]mtp3.Range { return &s.Plain }),
 		declare("concerned", oneOrMore(t.points.wants, t.point, maxConcerned), func(s *S) *[]mtp3.PointCode { return &s.Concerned }),
@@ -38,7 +37,11 @@ func (t *notation) settings() codec[level4.Settings] {
 		declare("max_reassemblies", limit, func(s *S) *int { return &s.MaxReassemblies }),
 		declare("max_peer_reassemblies", limit, func(s *S) *int { return &s.MaxPeerReassemblies }),
 	}}
-	return nestedFrom(level4.Defaults(), "a table, under a header [network.NAME.sccp]", keys, func(e *entry[S]) {
+}
+
+// settings is the codec of [network.NAME.sccp].
+func (t *notation) settings() codec[level4.Settings] {
+	return nestedFrom(level4.Defaults(), "a table, under a header [network.NAME.sccp]", t.settingsTable(), func(e *entry[level4.Settings]) {
 		for _, plain := range e.value.Plain {
 			if slices.ContainsFunc(e.value.Long, func(long mtp3.Range) bool { return long.Covers(plain) || plain.Covers(long) }) {
 				e.fail("plain", "%q has point codes that are also in long; remove them from one of the two", t.format(plain))

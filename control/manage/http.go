@@ -24,6 +24,8 @@ type Gateway struct {
 	Status func(context.Context) (Status, error)
 	// Inhibit begins to inhibit or uninhibit a link.
 	Inhibit func(ctx context.Context, link string, on bool) error
+	// Translate says where an address would go.
+	Translate func(context.Context, Query) (Translation, error)
 }
 
 // ErrUnknown is for a name that the gateway does not have.
@@ -43,6 +45,7 @@ func Handler(g Gateway) http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(status) // fails only if the caller has gone
 	})
+	mux.HandleFunc("GET "+translateRoute, g.serveTranslation)
 	for on, verb := range inhibitRoutes {
 		mux.HandleFunc("POST /v1/links/{name}/"+verb, func(w http.ResponseWriter, r *http.Request) {
 			if g.Inhibit == nil {

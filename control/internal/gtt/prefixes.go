@@ -58,7 +58,7 @@ func (k key) length() int { return int(k & 0xf) }
 // begins reports whether k is a prefix of a key that is not below it.
 func (k key) begins(other key) bool { return (k^other)&^(^key(0)>>(k&0xf*4)) == 0 }
 
-// rank is how many keys are not above k. It reads all, and does not branch, so that their cache lines are fetched together.
+// rank is how many keys are not above k. It has no branch on them to mispredict.
 func rank(keys []key, k key) int {
 	above := uint64(0)
 	for _, other := range keys {
@@ -80,11 +80,10 @@ func (p *prefixes) longest(d *sccp.Digits) (hit, bool) {
 		first := at * fanOut
 		at = first + rank(level[first:min(first+fanOut, len(level))], k) - 1
 	}
-	b := &p.blocks[at]
-	values := b.values // fetched with the keys, and not after them
+	b := p.blocks[at] // a copy, to fetch all its cache lines at once
 	for i := rank(b.keys[:b.count], k) - 1; i >= 0; i-- {
 		if b.keys[i].begins(k) {
-			return hit{values[i], uint32(at*blockSize + i), b.keys[i].length()}, true
+			return hit{b.values[i], uint32(at*blockSize + i), b.keys[i].length()}, true
 		}
 	}
 	return hit{}, false
