@@ -1,12 +1,10 @@
 package manage
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -26,6 +24,8 @@ type Gateway struct {
 	Inhibit func(ctx context.Context, link string, on bool) error
 	// Translate says where an address would go.
 	Translate func(context.Context, Query) (Translation, error)
+	// ClearCounters is as in [Client].
+	ClearCounters func(ctx context.Context, table, name string) error
 }
 
 // ErrUnknown is for a name that the gateway does not have.
@@ -46,6 +46,7 @@ func Handler(g Gateway) http.Handler {
 		_ = json.NewEncoder(w).Encode(status) // fails only if the caller has gone
 	})
 	mux.HandleFunc("GET "+translateRoute, g.serveTranslation)
+	mux.HandleFunc("POST "+clearRoute, g.serveClearing)
 	for on, verb := range inhibitRoutes {
 		mux.HandleFunc("POST /v1/links/{name}/"+verb, func(w http.ResponseWriter, r *http.Request) {
 			if g.Inhibit == nil {
@@ -98,21 +99,12 @@ func (c *Client) Status(ctx context.Context) (status Status, err error) {
 func (c *Client) Inhibit(ctx context.Context, link string, on bool) error {
 	// Dots too, or the names "." and ".." would be read as steps of the path.
 	name := strings.ReplaceAll(url.PathEscape(link), ".", "%2E")
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://spangate/v1/links/"+name+"/"+inhibitRoutes[on], nil)
-	if err != nil {
-		return err
-	}
-	response, err := c.http.Do(request)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = response.Body.Close() }()
-	cause, err := io.ReadAll(io.LimitReader(response.Body, 1024))
+	status, cause, err := c.post(ctx, "/v1/links/"+name+"/"+inhibitRoutes[on])
 	switch {
-	case err != nil || response.StatusCode == http.StatusAccepted:
+	case err != nil || status == http.StatusAccepted:
 		return err
-	case response.StatusCode == http.StatusNotFound:
+	case status == http.StatusNotFound:
 		return fmt.Errorf("%w: no link set has a link %q", ErrUnknown, link)
 	}
-	return fmt.Errorf("link %q: %s", link, bytes.TrimSpace(cause))
+	return fmt.Errorf("link %q: %s", link, cause)
 }

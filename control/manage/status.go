@@ -21,6 +21,7 @@ type Processes struct {
 	Supervisor int `json:"supervisor"`
 	Dataplane  int `json:"dataplane"`
 	Control    int `json:"control"`
+	Faults
 }
 
 // State is the state of a span, a link, an AS or an ASP.
@@ -45,7 +46,8 @@ type Endpoint struct {
 	Name      string `json:"name"`
 	Protocol  string `json:"protocol"`
 	Transport string `json:"transport"`
-	// Stack is "kernel" or "builtin".
+	Stopped   bool   `json:"stopped,omitempty"`
+	// Stack is "kernel" or "builtin", or empty while it is stopped.
 	Stack string `json:"stack"`
 	Port  uint16 `json:"port"`
 	// Packets is absent on the kernel's stack, which keeps its own counters.
