@@ -82,7 +82,7 @@ func (a *Address) parseFields(v mtp3.Variant, indicator byte, b []byte) bool {
 	return a.Title.parse(form, b[pointSize+ssnSize:])
 }
 
-func (t *Title) parse(form TitleForm, b []byte) (ok bool) {
+func (t *Title) parse(form TitleForm, b []byte) bool {
 	if form == NoTitle {
 		return len(b) == 0
 	}
@@ -105,8 +105,7 @@ func (t *Title) parse(form TitleForm, b []byte) (ok bool) {
 		t.Nature = Nature(b[2] & 0x7f)
 	}
 	b = b[titleHeaders[form]:]
-	t.Digits, ok = UnpackDigits(b, 2*len(b)-int(bit(odd, 1)))
-	return ok
+	return t.Digits.unpack(b, 2*len(b)-int(bit(odd, 1)))
 }
 
 // coding returns the variant whose layout the address is written in, and the form of its title there. ANSI's has no nature

@@ -33,14 +33,20 @@ func ParseDigits(text string) (Digits, error) {
 
 // UnpackDigits reads n digits of BCD, and reports false if there are too many, or bcd is not their size.
 func UnpackDigits(bcd []byte, n int) (d Digits, ok bool) {
+	ok = d.unpack(bcd, n)
+	return d, ok
+}
+
+// unpack fills in a zero value. Working in place spares the parser a copy that would stall on the octets just stored.
+func (d *Digits) unpack(bcd []byte, n int) bool {
 	if n < 0 || n > MaxDigits || len(bcd) != (n+1)/2 {
-		return d, false
+		return false
 	}
 	d.n = uint8(n)
 	if copy(d.packed[:], bcd); n%2 == 1 {
 		d.packed[n/2] &= 0x0f
 	}
-	return d, true
+	return true
 }
 
 // AppendBCD appends the digits two to an octet, with a filler of 0 after an odd one.

@@ -102,8 +102,11 @@ func cutValue(b []byte, lengthSize int) (value []byte, ok bool) {
 
 // little reads a number of up to three octets, the least significant first.
 func little(b []byte) (n int) {
-	for i, octet := range b {
-		n |= int(octet) << (8 * i)
+	if len(b) == 1 {
+		return int(b[0])
+	}
+	for i := len(b) - 1; i >= 0; i-- {
+		n = n<<8 | int(b[i])
 	}
 	return n
 }
