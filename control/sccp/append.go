@@ -23,7 +23,8 @@ func (m *Message) Append(v mtp3.Variant, dst []byte) ([]byte, error) {
 		b = append(b, 0)
 	}
 	for i := range n {
-		start, err := len(b), error(nil)
+		var err error
+		start := len(b)
 		if i < len(f.variable) {
 			b, err = m.appendVariable(v, b, f.variable[i])
 		} else {

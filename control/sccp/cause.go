@@ -4,7 +4,7 @@ import "fmt"
 
 // The return causes (Q.713 §3.12).
 const (
-	ReturnNoNature            = ReturnCause | 0x00
+	ReturnNoNature            = ReturnCause
 	ReturnNoAddress           = ReturnCause | 0x01
 	ReturnSubsystemCongestion = ReturnCause | 0x02
 	ReturnSubsystemFailure    = ReturnCause | 0x03
@@ -23,7 +23,7 @@ const (
 
 // The refusal causes (Q.713 §3.15).
 const (
-	RefusalEndUser             = RefusalCause | 0x00
+	RefusalEndUser             = RefusalCause
 	RefusalEndUserCongestion   = RefusalCause | 0x01
 	RefusalEndUserFailure      = RefusalCause | 0x02
 	RefusalSCCPUser            = RefusalCause | 0x03
@@ -46,7 +46,7 @@ const (
 
 // The release causes (Q.713 §3.11).
 const (
-	ReleaseEndUser             = ReleaseCause | 0x00
+	ReleaseEndUser             = ReleaseCause
 	ReleaseEndUserCongestion   = ReleaseCause | 0x01
 	ReleaseEndUserFailure      = ReleaseCause | 0x02
 	ReleaseSCCPUser            = ReleaseCause | 0x03
@@ -66,7 +66,7 @@ const (
 
 // The reset causes (Q.713 §3.13).
 const (
-	ResetEndUser            = ResetCause | 0x00
+	ResetEndUser            = ResetCause
 	ResetSCCPUser           = ResetCause | 0x01
 	ResetWrongSent          = ResetCause | 0x02
 	ResetWrongReceived      = ResetCause | 0x03
@@ -82,7 +82,7 @@ const (
 
 // The error causes (Q.713 §3.14).
 const (
-	ErrorUnassignedReference = ErrorCause | 0x00
+	ErrorUnassignedReference = ErrorCause
 	ErrorInconsistentSource  = ErrorCause | 0x01
 	ErrorPointCodeMismatch   = ErrorCause | 0x02
 	ErrorClassMismatch       = ErrorCause | 0x03

@@ -125,7 +125,7 @@ func samples() []sample {
 		{mtp3.ANSI, titled(Title{Form: WithPlan, Type: 9, Plan: E164}, "123"), "85 c8 09 11 2103", "0 200 9 1 123"},
 		{mtp3.ANSI, titled(Title{Form: TypeOnly, Type: 14}, "1234"), "89 c8 0e 2143", "0 200 14 1234"},
 		{mtp3.ANSI, other(titled(full, "123"), true), "12 c8 09 71 04 2103", ""}, // tshark reads only the start as ITU's
-		{mtp3.ANSI, other(at(0x010203), false), "43 c8 030201", ""}, // tshark goes by the bit
+		{mtp3.ANSI, other(at(0x010203), false), "43 c8 030201", ""},              // tshark goes by the bit
 	} {
 		n := len(octets(s.wire))
 		if s.tshark != "" {
