@@ -56,12 +56,12 @@ func run() error {
 	case *gtt && *lab:
 		return errors.New("-gtt runs on the host; leave out -lab")
 	case *gtt:
-		few, err := translating(dir, 10)
-		many, manyErr := translating(dir, 1_000_000)
+		few, err := translating(dir, fewRules)
+		many, manyErr := translating(dir, manyRules)
 		if err := errors.Join(err, manyErr); err != nil {
 			return err
 		}
-		return compare(dir, spangate(asp.SCTPInUDP), few, many)
+		return compare(dir, spangate(asp.SCTPInUDP), untranslated(), few, many)
 	case *lab:
 		return inLab(dir)
 	case *guest:

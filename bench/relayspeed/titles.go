@@ -10,6 +10,8 @@ import (
 	"github.com/spangate/spangate/control/sccp"
 )
 
+const fewRules, manyRules = 10, 1_000_000
+
 // titleOf returns the 12 digits of a rule's title. No two have the same first seven.
 func titleOf(rule uint32) sccp.Digits {
 	number := uint64(rule)*7654321%1e7*1e5 + uint64(rule*0x9e3779b9)%1e5
@@ -57,4 +59,12 @@ func titled(rules uint32) traffic {
 		},
 		sound: func(data []byte, n uint32) bool { return sccp.SSN(data[ssnAt]) == subsystemOf(ruleOf(n, rules)) },
 	}
+}
+
+// untranslated relays the same UDTs by their point code, which tells the cost of translation from that of a longer message.
+func untranslated() relay {
+	r := spangate(asp.SCTPInUDP)
+	r.name, r.traffic = "plain-udt", titled(fewRules)
+	r.traffic.msu.DPC, r.traffic.sound = sink, plain().sound
+	return r
 }
