@@ -17,6 +17,8 @@ type Link struct {
 	Protocol LinkProtocol
 	Monitor  bool // it only listens
 
+	Stopped, Blocked, Emergency bool
+
 	// HighSpeed is an MTP2 link on a whole span. Timeslots is then how many that has, and otherwise 0.
 	HighSpeed bool
 	Timeslots int
@@ -49,6 +51,8 @@ type PeerLink struct {
 	Dial          bool
 	Port, UDPPort uint16
 	SLC           *uint8
+
+	Stopped, Blocked, Emergency bool
 
 	Variant                      Variant // which gave the defaults of the rest
 	T1, T2, T3, T4N, T4E, T6, T7 time.Duration

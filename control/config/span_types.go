@@ -13,6 +13,9 @@ type Span struct {
 	Path   string
 	Format Format // of a tdmoe or replay span
 
+	Stopped  bool // its links are
+	Loopback bool // it sends back what it receives
+
 	// Each of these is set for its driver only.
 	DAHDI  DAHDI
 	TDMoE  TDMoE

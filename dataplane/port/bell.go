@@ -14,12 +14,14 @@ import (
 // The consumer calls Arm, waits on FD if that succeeded, and then calls Disarm.
 type Bell struct {
 	armed *index
-	links []atomic.Uint64
-	event *os.File // an eventfd
+	beats *atomic.Uint64
+	links []atomic.Uint64 // a bit for each slot
+	words atomic.Int32    // how many of them this process has had a link in
+	event *os.File        // an eventfd
 	fd    int
 }
 
-// Ring marks a link. Wake must follow, once for any number of rings.
+// Ring marks a link, by its slot. Wake must follow, once for any number of rings.
 func (b *Bell) Ring(link int) { b.links[link/64].Or(1 << (link % 64)) }
 
 // Wake wakes the consumer if it sleeps.
@@ -35,22 +37,40 @@ func (b *Bell) Interrupt() {
 	_, _ = unix.Write(b.fd, one[:]) // the counter cannot fill in centuries
 }
 
-// Take appends the marked links to dst, and clears their marks. The other
-// process can mark any number below 64 more than the number of links.
+// Take appends the slots of the marked links to dst, and clears their marks. The other
+// process can mark any number below Size. See [Port.Positions].
 func (b *Bell) Take(dst []int) []int {
-	for i := range b.links {
-		if b.links[i].Load() == 0 {
+	links := b.inUse()
+	for i := range links {
+		if links[i].Load() == 0 {
 			continue
 		}
-		for word := b.links[i].Swap(0); word != 0; word &= word - 1 {
+		for word := links[i].Swap(0); word != 0; word &= word - 1 {
 			dst = append(dst, i*64+bits.TrailingZeros64(word))
 		}
 	}
 	return dst
 }
 
-// Size is the most links that Take can append.
-func (b *Bell) Size() int { return len(b.links) * 64 }
+// Size is the most links that Take can append. [Port.With] may raise it.
+func (b *Bell) Size() int { return len(b.inUse()) * 64 }
+
+func (b *Bell) inUse() []atomic.Uint64 { return b.links[:b.words.Load()] }
+
+// cover makes Take look at so many slots at least.
+func (b *Bell) cover(slots int) {
+	for words := int32((slots + 63) / 64); ; {
+		if was := b.words.Load(); was >= words || b.words.CompareAndSwap(was, words) {
+			return
+		}
+	}
+}
+
+// Beat counts a turn of the consumer.
+func (b *Bell) Beat() { b.beats.Add(1) }
+
+// Beats is that count. A consumer that is alive changes it soon after Interrupt.
+func (b *Bell) Beats() uint64 { return b.beats.Load() }
 
 // Arm asks to be woken. It reports false if a link is marked already, and the consumer must not sleep.
 func (b *Bell) Arm() bool {
@@ -63,8 +83,9 @@ func (b *Bell) Arm() bool {
 }
 
 func (b *Bell) marked() bool {
-	for i := range b.links {
-		if b.links[i].Load() != 0 {
+	links := b.inUse()
+	for i := range links {
+		if links[i].Load() != 0 {
 			return true
 		}
 	}

@@ -16,6 +16,15 @@ type LinkLayout struct {
 	// Burst is how many bytes Down can hold, if that is more than its nominal size. It is
 	// rounded down to a power of two. Occupancy, and so congestion, goes by the nominal size alone.
 	Burst int
+	// Place is set for every link of a layout, or for none.
+	Place Place
+}
+
+// Size is how many bytes the link's rings take.
+func (l LinkLayout) Size() int {
+	var c carver
+	l.carve(&c)
+	return c.used
 }
 
 // For each timeslot, Up holds about two seconds of a full line, and Down one.
@@ -130,6 +139,8 @@ type LineSide struct {
 	Commands Reader // apart from Down, so that none waits behind PDUs that cannot be sent
 	// Nominal is the size of Down by which its occupancy is reckoned. It may hold more.
 	Nominal int
+	// Slot is the link's number on the bells.
+	Slot int
 	LinkStatus
 }
 

@@ -5,9 +5,13 @@
 // single-consumer rings, a state and counters. Neither side trusts what the
 // other wrote: every index and length is checked, and where things lie follows
 // from the [Layout] alone.
+//
+// Spans and links come and go while the others run. The supervisor makes room for
+// the next layout with [Port.Prepare], and each process then looks at it through [Port.With].
 package port
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -18,29 +22,7 @@ import (
 )
 
 // signature is "spgt" and the version of the layout, which changes whenever the layout or a record's meaning does.
-const signature = 0x73706774_00000002
-
-// Layout says what a port holds. Spans, links and workers are numbered from 0.
-type Layout struct {
-	Workers int
-	Spans   int
-	Links   []LinkLayout
-}
-
-// Files is how many files a port of this layout has.
-func (l Layout) Files() int { return 2 + l.Workers }
-
-func (l Layout) check() error {
-	if l.Workers < 1 || l.Spans < 0 {
-		return fmt.Errorf("a port cannot have %d workers and %d spans", l.Workers, l.Spans)
-	}
-	for i, link := range l.Links {
-		if link.Worker < 0 || link.Worker >= l.Workers || link.Timeslots > maxTimeslots {
-			return fmt.Errorf("link %d is on worker %d of %d, with %d timeslots of at most %d", i, link.Worker, l.Workers, link.Timeslots, maxTimeslots)
-		}
-	}
-	return nil
-}
+const signature = 0x73706774_00000003
 
 type header struct {
 	signature    atomic.Uint64
@@ -48,34 +30,43 @@ type header struct {
 	_            [cacheLine - 12]byte
 }
 
-// Port is one process's mapping of the shared memory.
-type Port struct {
-	layout  Layout
+// mapping is one process's mapping of the shared memory. It is as long as the
+// memory can ever be, so nothing moves when the file grows.
+type mapping struct {
 	file    *os.File
 	memory  []byte
 	header  *header
 	control Bell
 	workers []Bell
+	// The tables are by slot, and take memory only where they are used.
 	spans   []Span
 	links   []linkBlock
-	rings   []linkRings
+	ringsAt int
+}
+
+// Port is a view of the shared memory, with the spans and links of one layout.
+type Port struct {
+	*mapping
+	layout    Layout  // with everything placed
+	positions []int32 // by slot: that of the link, or -1
 }
 
 // Create makes a new port, with every link down and every span in red alarm.
 func Create(layout Layout) (*Port, error) {
-	if err := layout.check(); err != nil {
+	if _, err := layout.placed(); err != nil {
 		return nil, err
 	}
 	files, err := createFiles(layout)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("creating the shared memory: %w", err), closeAll(files))
 	}
-	p, err := attach(layout, files)
+	empty, err := attach(layout.Workers, files)
 	if err != nil {
 		return nil, errors.Join(err, closeAll(files))
 	}
-	for i := range p.spans {
-		p.spans[i].SetAlarms(Red)
+	p, err := empty.Prepare(layout)
+	if err != nil {
+		return nil, errors.Join(err, empty.Close())
 	}
 	p.header.signature.Store(signature)
 	return p, nil
@@ -87,7 +78,7 @@ func createFiles(layout Layout) ([]*os.File, error) {
 		return nil, err
 	}
 	files := []*os.File{os.NewFile(uintptr(fd), "shared memory")}
-	if err := files[0].Truncate(int64(new(Port).carve(layout))); err != nil {
+	if err := files[0].Truncate(int64(new(mapping).carve(layout.Workers))); err != nil {
 		return files, err
 	}
 	// A process that shrank the file would kill the other with SIGBUS.
@@ -105,61 +96,72 @@ func createFiles(layout Layout) ([]*os.File, error) {
 	return files, nil
 }
 
-// Open maps a port from the [Port.Files] of the one that was created with the same layout. It takes over the files.
+// Open maps a port from the [Port.Files] of one that was created or prepared with the same layout. It takes over the files.
 func Open(layout Layout, files []*os.File) (*Port, error) {
-	p, err := attach(layout, files)
+	if err := checkFiles(layout, files); err != nil {
+		return nil, errors.Join(err, closeAll(files))
+	}
+	empty, err := attach(layout.Workers, files)
 	if err != nil {
 		return nil, errors.Join(err, closeAll(files))
 	}
-	if got := p.header.signature.Load(); got != signature {
-		return nil, errors.Join(fmt.Errorf("the shared memory has version %d, and this program needs %d; restart the whole gateway",
-			uint32(got), uint32(signature&0xffffffff)), p.Close())
+	p, err := empty.With(layout)
+	if err == nil && !layout.hasPlaces() && len(layout.Links) > 0 {
+		err = p.checkSize(true)
+	}
+	if err != nil {
+		return nil, errors.Join(err, empty.Close())
 	}
 	return p, nil
 }
 
-func attach(layout Layout, files []*os.File) (*Port, error) {
-	if err := layout.check(); err != nil {
-		return nil, err
+// checkFiles reads the version first, since nothing else means the same in another.
+func checkFiles(layout Layout, files []*os.File) error {
+	if _, err := layout.placed(); err != nil {
+		return err
 	}
 	if len(files) != layout.Files() {
-		return nil, fmt.Errorf("a port of %d workers has %d files, not %d", layout.Workers, layout.Files(), len(files))
+		return fmt.Errorf("a port of %d workers has %d files, not %d", layout.Workers, layout.Files(), len(files))
 	}
-	p := &Port{layout: layout, file: files[0]}
-	size := p.carve(layout)
-	info, err := p.file.Stat()
-	if err != nil {
-		return nil, err
+	var start [8]byte
+	if _, err := files[0].ReadAt(start[:], 0); err != nil {
+		return fmt.Errorf("reading the version of the shared memory: %w", err)
 	}
-	if info.Size() != int64(size) {
-		return nil, fmt.Errorf("the shared memory has %d bytes, and this configuration needs %d", info.Size(), size)
+	if got := binary.NativeEndian.Uint64(start[:]); got != signature {
+		return fmt.Errorf("the shared memory has version %d, and this program needs version %d; restart the whole gateway",
+			uint32(got), uint32(signature&0xffffffff))
 	}
-	p.memory, err = unix.Mmap(int(p.file.Fd()), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
-	if err != nil {
-		return nil, fmt.Errorf("mapping %d bytes of shared memory: %w", size, err)
+	return nil
+}
+
+// attach returns a view with no span and no link.
+func attach(workers int, files []*os.File) (_ *Port, err error) {
+	m := &mapping{file: files[0]}
+	size := m.carve(workers) + RingSpace
+	if m.memory, err = unix.Mmap(int(m.file.Fd()), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+		return nil, fmt.Errorf("mapping %d bytes of addresses for the shared memory: %w", size, err)
 	}
-	p.carve(layout)
+	m.ringsAt = m.carve(workers)
+	_ = unix.Madvise(m.memory, unix.MADV_DONTDUMP) // a core file would be as long as the mapping
+	p := &Port{mapping: m, layout: Layout{Workers: workers}}
 	for i, b := range p.bells() {
 		b.event, b.fd = files[1+i], int(files[1+i].Fd())
 	}
 	return p, nil
 }
 
-// carve returns the size of the memory, and points into it if it is mapped.
-func (p *Port) carve(layout Layout) int {
-	c := carver{memory: p.memory}
-	p.header = unsafe.SliceData(take[header](&c, 1))
-	p.workers = make([]Bell, layout.Workers)
-	for _, b := range p.bells() {
+// carve returns the size of what comes before the rings, and points into it if it is mapped.
+func (m *mapping) carve(workers int) int {
+	c := carver{memory: m.memory}
+	m.header = unsafe.SliceData(take[header](&c, 1))
+	m.workers = make([]Bell, workers)
+	for _, b := range m.bells() {
 		b.armed = unsafe.SliceData(take[index](&c, 1))
-		b.links = take[atomic.Uint64](&c, (len(layout.Links)+63)/64)
+		b.beats = unsafe.SliceData(take[atomic.Uint64](&c, 1))
+		b.links = take[atomic.Uint64](&c, LinkSlots/64)
 	}
-	p.spans = take[Span](&c, layout.Spans)
-	p.links = take[linkBlock](&c, len(layout.Links))
-	p.rings = make([]linkRings, len(layout.Links))
-	for i, link := range layout.Links {
-		p.rings[i] = link.carve(&c)
-	}
+	m.spans = take[Span](&c, SpanSlots)
+	m.links = take[linkBlock](&c, LinkSlots)
 	return c.used
 }
 
@@ -177,10 +179,10 @@ func take[T header | index | atomic.Uint64 | Span | linkBlock | byte](c *carver,
 	return unsafe.Slice((*T)(unsafe.Pointer(&c.memory[at])), n)
 }
 
-func (p *Port) bells() []*Bell {
-	bells := []*Bell{&p.control}
-	for i := range p.workers {
-		bells = append(bells, &p.workers[i])
+func (m *mapping) bells() []*Bell {
+	bells := []*Bell{&m.control}
+	for i := range m.workers {
+		bells = append(bells, &m.workers[i])
 	}
 	return bells
 }
@@ -194,7 +196,7 @@ func (p *Port) Files() []*os.File {
 	return files
 }
 
-// Close unmaps the memory. Nothing that came from the port may be used afterwards.
+// Close unmaps the memory. Nothing that came from any view of it may be used afterwards.
 func (p *Port) Close() error { return errors.Join(unix.Munmap(p.memory), closeAll(p.Files())) }
 
 func closeAll(files []*os.File) error {
@@ -227,22 +229,30 @@ func (p *Port) WakeWorkers() {
 }
 
 // Span returns the status of a span.
-func (p *Port) Span(span int) *Span { return &p.spans[span] }
+func (p *Port) Span(span int) *Span { return &p.spans[p.layout.SpanSlots[span]] }
 
 // Link returns the status of a link.
-func (p *Port) Link(link int) LinkStatus { return LinkStatus{&p.links[link]} }
+func (p *Port) Link(link int) LinkStatus {
+	return LinkStatus{&p.links[p.layout.Links[link].Place.Slot]}
+}
 
 // LineSide returns the worker's ends of a link's rings, where the last process left them. Only one may be in use.
 func (p *Port) LineSide(link int) LineSide {
-	b, r := &p.links[link], p.rings[link]
+	l := p.layout.Links[link]
+	b, r := &p.links[l.Place.Slot], p.rings(l)
 	return LineSide{Up: newWriter(&b.up, r.up), Down: newReader(&b.down, r.down),
-		Commands: newReader(&b.commands, r.commands), Nominal: r.nominal, LinkStatus: LinkStatus{b}}
+		Commands: newReader(&b.commands, r.commands), Nominal: r.nominal, Slot: l.Place.Slot, LinkStatus: LinkStatus{b}}
 }
 
 // ControlSide is as LineSide, for the control plane.
 func (p *Port) ControlSide(link int) ControlSide {
-	b, r := &p.links[link], p.rings[link]
+	l := p.layout.Links[link]
+	b, r := &p.links[l.Place.Slot], p.rings(l)
 	return ControlSide{Up: newReader(&b.up, r.up), down: newWriter(&b.down, r.down),
 		commands: newWriter(&b.commands, r.commands), LinkStatus: LinkStatus{b},
-		bell: &p.workers[p.layout.Links[link].Worker], number: link, nominal: r.nominal}
+		bell: &p.workers[l.Worker], number: l.Place.Slot, nominal: r.nominal}
+}
+
+func (m *mapping) rings(l LinkLayout) linkRings {
+	return l.carve(&carver{memory: m.memory, used: m.ringsAt + l.Place.Offset})
 }

@@ -4,8 +4,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/spangate/spangate/driver"
 )
 
 // closed stands for a descriptor that is not open.
@@ -94,11 +92,7 @@ func (s *session) findSpan() fault {
 	default:
 		return openFault(errno)
 	}
-	// An analogue card can have 24 channels too. Its kinds are FXS, FXO and ANALO.
-	kind := terminated(s.info.kind[:])
-	digital := string(kind) == s.cfg.Line.String() || string(kind) == "J1" && s.cfg.Line == driver.T1 ||
-		string(kind) == "DYNAM" || len(kind) == 0
-	if !digital || int(s.info.channels) != s.cfg.Line.Timeslots() {
+	if !s.info.carries(s.cfg.Line) {
 		return fault{message: wrongKind}
 	}
 	return fault{}

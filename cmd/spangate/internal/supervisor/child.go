@@ -15,6 +15,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/control/config"
@@ -85,12 +86,14 @@ func (in *inheritance) prepare(r role) (run func(context.Context) error, err err
 	if in.config, err = config.Parse(in.Text, in.Path); err != nil {
 		return nil, err
 	}
-	layout := in.Plan.layout(in.config)
+	layout := in.Plan.Layout()
 	if in.port, err = port.Open(layout, in.files(layout.Files())); err != nil {
 		return nil, err
 	}
 	if r == dataplaneRole {
-		return in.prepareDataplane()
+		l, err := lines.Open(in.config, in.Plan, in.port)
+		in.config, in.Text = nil, nil
+		return l.Run, err
 	}
 	return in.prepareControl()
 }

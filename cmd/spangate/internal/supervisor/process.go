@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 )
 
@@ -29,7 +30,7 @@ const (
 type handoff struct {
 	Path    string
 	Text    []byte
-	Plan    plan
+	Plan    lines.Plan
 	Sockets []int // how many each endpoint has
 	Level   logging.Level
 }

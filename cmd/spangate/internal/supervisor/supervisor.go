@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/dataplane/port"
@@ -20,7 +21,7 @@ import (
 // Run runs the gateway until ctx ends. It fails only if the gateway cannot start.
 func Run(ctx context.Context, source *Source, management *os.File, level logging.Level) error {
 	log := logging.New("supervisor", level)
-	plan, err := makePlan(source.config)
+	plan, err := lines.NewPlan(source.config)
 	if err != nil {
 		return err
 	}
@@ -38,7 +39,7 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 			_ = f.Close()
 		}
 	}()
-	shared, err := port.Create(plan.layout(source.config))
+	shared, err := port.Create(plan.Layout())
 	if err != nil {
 		return err
 	}
@@ -55,7 +56,7 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 		defer stop() // the control plane first, so that it closes its associations while the lines still run
 	}
 	log.Info().Int("spans", len(source.config.Spans)).Int("links", len(source.config.Links)).
-		Ints("cpus", plan.CPUs).Msg("gateway running")
+		Ints("cpus", plan.CPUs()).Msg("gateway running")
 	<-ctx.Done()
 	log.Info().Msg("gateway stopping")
 	return nil

@@ -1,4 +1,4 @@
-package supervisor
+package lines
 
 import (
 	"errors"
@@ -14,7 +14,7 @@ import (
 )
 
 // lines is the configuration's spans, opened with their drivers.
-type lines struct {
+type opened struct {
 	config  *config.Config
 	spans   []driver.Span // in the order of the configuration
 	devices []device
@@ -28,8 +28,8 @@ type device struct {
 }
 
 // openLines returns what it has opened even on error, for the caller to close.
-func openLines(cfg *config.Config) (*lines, error) {
-	l := &lines{config: cfg, spans: make([]driver.Span, len(cfg.Spans)), farEnds: map[string]*sim.End{}}
+func openLines(cfg *config.Config) (*opened, error) {
+	l := &opened{config: cfg, spans: make([]driver.Span, len(cfg.Spans)), farEnds: map[string]*sim.End{}}
 	defer func() { l.config = nil }()
 	for i, s := range cfg.Spans {
 		var err error
@@ -53,7 +53,7 @@ func openLines(cfg *config.Config) (*lines, error) {
 	return l, nil
 }
 
-func (l *lines) openSocket(i int) error {
+func (l *opened) openSocket(i int) error {
 	d, err := socket.Listen(l.config.Resolve(l.config.Spans[i].Path))
 	if err == nil {
 		l.spans[i], l.devices = d, append(l.devices, device{d, []int{i}})
@@ -61,7 +61,7 @@ func (l *lines) openSocket(i int) error {
 	return err
 }
 
-func (l *lines) openSim(i int) (err error) {
+func (l *opened) openSim(i int) (err error) {
 	s := l.config.Spans[i]
 	cfg := sim.Config{Line: lineOf(s), Seed: uint64(i)}
 	end := l.farEnds[s.Name]
@@ -81,7 +81,7 @@ func (l *lines) openSim(i int) (err error) {
 	return nil
 }
 
-func (l *lines) openDAHDI(i int) error {
+func (l *opened) openDAHDI(i int) error {
 	modes := map[config.HDLC]dahdi.HDLC{config.HDLCAuto: dahdi.Auto, config.HDLCMTP2: dahdi.MTP2,
 		config.HDLCHard: dahdi.HardHDLC, config.HDLCFCS: dahdi.HDLCFCS, config.HDLCClear: dahdi.Clear}
 	s := l.config.Spans[i].DAHDI
@@ -98,13 +98,13 @@ func (l *lines) openDAHDI(i int) error {
 }
 
 // start turns to the line cards, which are configured for the links that have been opened on them.
-func (l *lines) start() {
+func (l *opened) start() {
 	for _, card := range l.cards {
 		card.Start()
 	}
 }
 
-func (l *lines) openReplay(i int) error {
+func (l *opened) openReplay(i int) error {
 	s := l.config.Spans[i]
 	d, err := replay.Open(replay.Config{Path: l.config.Resolve(s.Path), Raw: s.Format == config.FormatRaw, Line: lineOf(s),
 		Stream: s.Replay.Stream, Delay: s.Replay.Delay, Repeat: s.Replay.Repeat})
@@ -115,7 +115,7 @@ func (l *lines) openReplay(i int) error {
 }
 
 // openTDMoE opens every span of one interface.
-func (l *lines) openTDMoE(first config.TDMoE) error {
+func (l *opened) openTDMoE(first config.TDMoE) error {
 	ways := map[config.IO]tdmoe.IO{config.IOAuto: tdmoe.Auto, config.IOXDP: tdmoe.XDP, config.IOPacket: tdmoe.Packet}
 	cfg := tdmoe.Config{Interface: first.Interface, IO: ways[first.IO]}
 	var spans []int
@@ -145,7 +145,7 @@ func lineOf(s config.Span) driver.Line {
 	return driver.E1
 }
 
-func (l *lines) close() error {
+func (l *opened) close() error {
 	var errs []error
 	for _, d := range l.devices {
 		errs = append(errs, d.Close())

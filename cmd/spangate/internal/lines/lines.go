@@ -1,4 +1,5 @@
-package supervisor
+// Package lines is the dataplane process.
+package lines
 
 import (
 	"context"
@@ -10,11 +11,36 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/dataplane"
+	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/hdlc"
 )
 
-// prepareDataplane opens the lines and builds the workers.
-func (in *inheritance) prepareDataplane() (func(context.Context) error, error) {
+// Lines is a configuration's spans and links, and the workers that run them.
+type Lines struct {
+	config *config.Config
+	Plan   Plan
+	port   *port.Port
+	run    func(context.Context) error
+}
+
+// Open opens the lines and builds the workers. It also sets the process's id in the
+// shared memory, turns its collector off, and sets its GOMAXPROCS.
+func Open(cfg *config.Config, plan Plan, shared *port.Port) (l *Lines, err error) {
+	l = &Lines{config: cfg, Plan: plan, port: shared}
+	l.run, err = l.prepare()
+	return l, err
+}
+
+// Run runs the workers until ctx ends, and then closes the lines.
+func (l *Lines) Run(ctx context.Context) error { return l.run(ctx) }
+
+// Halt takes links out of service in good order.
+func (l *Lines) Halt(links []string) error { return errors.ErrUnsupported }
+
+// Apply changes the running lines.
+func (l *Lines) Apply(cfg *config.Config, plan Plan) error { return errors.ErrUnsupported }
+
+func (in *Lines) prepare() (func(context.Context) error, error) {
 	lines, err := openLines(in.config)
 	if err != nil {
 		return nil, errors.Join(err, lines.close())
@@ -25,8 +51,8 @@ func (in *inheritance) prepareDataplane() (func(context.Context) error, error) {
 	}
 	lines.start()
 	in.port.SetDataplanePID(os.Getpid())
-	cpus := in.Plan.CPUs
-	in.config, in.Text = nil, nil
+	cpus := in.Plan.CPUs()
+	in.config = nil
 	// From here on nothing is allocated, so the collector's periodic run could only interrupt a line.
 	debug.FreeOSMemory()
 	debug.SetGCPercent(-1)
@@ -48,20 +74,20 @@ func (in *inheritance) prepareDataplane() (func(context.Context) error, error) {
 	}, nil
 }
 
-func (in *inheritance) buildWorkers(lines *lines) ([]*dataplane.Worker, error) {
+func (in *Lines) buildWorkers(lines *opened) ([]*dataplane.Worker, error) {
 	links := map[string][]dataplane.Link{}
 	for i, l := range in.config.Links {
 		links[l.Span] = append(links[l.Span], describeLink(i, l))
 	}
 	var workers []*dataplane.Worker
-	for number, cpu := range in.Plan.CPUs {
+	for number, cpu := range in.Plan.CPUs() {
 		if err := dataplane.CheckCPU(cpu); err != nil {
 			return nil, fmt.Errorf("dataplane.cpus: %w", err)
 		}
 		cfg := dataplane.Config{Port: in.port, Number: number,
 			Busy: in.config.Dataplane.Poll == config.PollBusy, Hold: in.config.Dataplane.Hold}
 		for _, d := range lines.devices {
-			if in.Plan.Spans[d.spans[0]] != number {
+			if in.Plan.Spans[d.spans[0]].Worker != number {
 				continue
 			}
 			device := dataplane.Device{Device: d.Device}
