@@ -136,7 +136,7 @@ func (p *Plane) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	server := &http.Server{
-		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit}),
+		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit, Translate: p.translate}),
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 	}

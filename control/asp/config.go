@@ -5,6 +5,7 @@ package asp
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -40,6 +41,8 @@ type Gateway struct {
 	UDPPort uint16
 	// Local are the addresses to dial from. With none, the system chooses.
 	Local []netip.Addr
+	// TLS secures TCP, if it is not nil. The certificate of a gateway that is dialled must have its address, unless ServerName is set.
+	TLS *tls.Config
 }
 
 // Config says which gateways to dial, and as which ASP.

@@ -63,7 +63,7 @@ func (g *gateway) begins() bool { return !g.conn.listens() || !g.conn.upOnce() }
 
 func (c *Conn) listen() error {
 	at := c.peering.Listen
-	o := transport.Options{Protocol: cmp.Or(at.Transport, SCTP), Addresses: at.Addresses, PPID: c.layer.PPID,
+	o := transport.Options{Protocol: cmp.Or(at.Transport, SCTP), Addresses: at.Addresses, PPID: c.layer.PPID, TLS: at.TLS,
 		Port: cmp.Or(at.Port, c.layer.Port), UDPPort: cmp.Or(at.UDPPort, transport.UDPPort)}
 	sockets, err := new(transport.Opener).Open(o)
 	if err == nil {

@@ -18,7 +18,7 @@ func (c *Conn) start() (err error) {
 	for i, cfg := range c.cfg.Gateways {
 		g := newGateway(c, i, cfg)
 		if c.gateways = append(c.gateways, g); !c.listens() && err == nil {
-			g.dialer, err = c.hub.Dialer(transport.Options{Protocol: cfg.Transport, Addresses: cfg.Local, PPID: c.layer.PPID}, g.peer)
+			g.dialer, err = c.hub.Dialer(transport.Options{Protocol: cfg.Transport, Addresses: cfg.Local, PPID: c.layer.PPID, TLS: cfg.TLS}, g.peer)
 		}
 	}
 	if c.listens() {

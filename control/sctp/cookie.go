@@ -69,9 +69,14 @@ const (
 
 // signer has a key for this hour and the last.
 type signer struct {
-	keys [2]hash.Hash
-	hour [2]time.Duration
-	sum  [sha256.Size]byte
+	keys    [2]hash.Hash
+	secrets [2][]byte
+	hour    [2]time.Duration
+	sum     [sha256.Size]byte
+}
+
+func (s *signer) setSecret(secret []byte, hour time.Duration) {
+	s.keys[hour&1], s.secrets[hour&1], s.hour[hour&1] = hmac.New(sha256.New, secret), secret, hour
 }
 
 func (s *signer) mac(key hash.Hash, content []byte) []byte {
@@ -85,7 +90,7 @@ func (e *Endpoint) writeCookie(c *cookie) {
 	if s.keys[hour&1] == nil || s.hour[hour&1] != hour {
 		secret := make([]byte, sha256.Size)
 		_, _ = e.source.Read(secret) // never fails
-		s.keys[hour&1], s.hour[hour&1] = hmac.New(sha256.New, secret), hour
+		s.setSecret(secret, hour)
 	}
 	at := w.open(paramStateCookie)
 	w.b = be.AppendUint64(be.AppendUint64(w.b, uint64(c.made)), c.tieTags)

@@ -15,8 +15,7 @@ func (a *Association) take(c tlv) {
 			return
 		}
 	}
-	kept := a.endpoint.pool.get(len(c))
-	kept.tlv = append(kept.tlv, c...)
+	kept := a.endpoint.pool.copyOf(c)
 	r.insert(kept)
 	switch {
 	case r.stalled:

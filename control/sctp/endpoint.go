@@ -51,6 +51,15 @@ func NewEndpoint(cfg Config) (*Endpoint, error) {
 	return e, nil
 }
 
+// SetParameters changes the timers and limits of every association, and the streams and the window of new ones.
+func (e *Endpoint) SetParameters(p Parameters) error {
+	err := p.Check()
+	if err == nil {
+		e.cfg.Parameters = p
+	}
+	return err
+}
+
 // Counters returns the endpoint's counters.
 func (e *Endpoint) Counters() Counters { return e.counters }
 

@@ -23,6 +23,7 @@ type network struct {
 	delay     time.Duration
 	jitter    time.Duration
 	loss, dup float64
+	replacing bool // churn replaces a host now and then
 	drop      func(Route, packet) bool
 }
 
@@ -110,6 +111,22 @@ func (n *network) host(adjust func(*Config), names ...string) *host {
 	}
 	n.hosts = append(n.hosts, h)
 	return h
+}
+
+// replace has a new endpoint go on from the host's, with whichever of the users is its own.
+func (h *host) replace(users ...*user) {
+	old := h.Endpoint
+	state, err := old.Save()
+	if err == nil {
+		h.Endpoint, err = NewEndpoint(old.cfg)
+	}
+	own := users[slices.IndexFunc(users, func(u *user) bool { return u.endpoint == old })]
+	if err == nil {
+		err = h.Restore(state, func(a *Association) User { own.Association = a; return own })
+	}
+	if err != nil || own.endpoint == old {
+		h.net.t.Fatalf("the association was not restored: %v", err)
+	}
 }
 
 func (h *host) dial(to *host) *user {

@@ -59,3 +59,9 @@ func (p *pool) putAll(c *chunk) {
 		c = next
 	}
 }
+
+func (p *pool) copyOf(wire []byte) *chunk {
+	c := p.get(len(wire))
+	c.tlv = append(c.tlv, wire...)
+	return c
+}

@@ -28,6 +28,9 @@ func churn(n *network, client, server *user, bursts int, pause time.Duration) {
 			}
 		}
 		n.run(time.Duration(n.random.Int64N(int64(time.Second))))
+		if n.replacing {
+			n.hosts[n.random.IntN(2)].replace(client, server)
+		}
 		client.refusing, server.refusing = false, false
 		n.run(time.Duration(n.random.Int64N(int64(pause))))
 	}
@@ -50,6 +53,7 @@ func TestEachMessageArrivesOnceAndInOrder(t *testing.T) {
 		n.loss = rapid.SampledFrom([]float64{0, 0.01, 0.05, 0.2}).Draw(t, "loss")
 		n.dup = rapid.SampledFrom([]float64{0, 0.1}).Draw(t, "repeats")
 		n.jitter = rapid.SampledFrom([]time.Duration{0, 3 * time.Millisecond, 400 * time.Millisecond}).Draw(t, "jitter")
+		n.replacing = rapid.Bool().Draw(t, "endpoints are saved and restored")
 		homes := rapid.IntRange(1, 2).Draw(t, "addresses")
 		client, server := n.connect(n.host(persistent, []string{"192.0.2.1", "2001:db8::1"}[:homes]...),
 			n.host(persistent, []string{"192.0.2.2", "2001:db8::2"}[:homes]...))

@@ -15,9 +15,7 @@ import (
 type association struct {
 	builtin *builtin
 	sctp    *sctp.Association
-	session Session
-	dialled Handler
-	failed  func(error)
+	holding
 
 	sent    Mark
 	cause   error // set if this end has ended it
@@ -44,7 +42,7 @@ func (c *association) Send(stream uint16, message []byte) Mark {
 		c.Abort(ErrBacklog)
 	}
 	// Traffic waits for some management messages to be confirmed, so their acknowledgement should not.
-	switch err := c.sctp.Send(sctp.Message{Stream: stream, PPID: c.builtin.options.PPID, Immediate: stream == 0, Data: message}); {
+	switch err := c.sctp.Send(sctp.Message{Stream: stream, PPID: c.builtin.owner.options.PPID, Immediate: stream == 0, Data: message}); {
 	case err == nil:
 		c.builtin.stack.touch()
 		c.sent++
@@ -75,7 +73,11 @@ func (c *association) Abort(cause error) {
 
 // Up implements [sctp.User].
 func (c *association) Up() {
-	if c.session, c.failed = c.dialled(c), nil; c.session == nil {
+	if c.dialled == nil { // it was disowned, and is about to be aborted
+		c.session = orphan{}
+		return
+	}
+	if c.session, c.dialled, c.failed = c.dialled(c), nil, nil; c.session == nil {
 		c.Abort(ErrClosed)
 	}
 }
@@ -96,6 +98,7 @@ func (c *association) Progress() { c.session.Progress() }
 // Down implements [sctp.User].
 func (c *association) Down(cause error) {
 	delete(c.builtin.stack.conns, c)
+	c.forget()
 	switch {
 	case c.cause != nil:
 		cause = c.cause

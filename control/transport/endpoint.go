@@ -16,14 +16,17 @@ import (
 
 // Endpoint is a local endpoint that a hub serves.
 type Endpoint struct {
-	hub     *Hub
-	options Options
-	builtin *builtin // nil on the kernel's stack
+	hub        *Hub
+	options    Options
+	handler    Handler
+	builtin    *builtin // nil on the kernel's stack
+	listeners  []*listener
+	handshakes map[netip.Addr]int // of TLS, under way, by caller
 }
 
 // Serve gives handler the associations that peers set up on the sockets of [Opener.Open], which stay the caller's.
 func (h *Hub) Serve(o Options, sockets []*os.File, handler Handler) (*Endpoint, error) {
-	e := &Endpoint{hub: h, options: o.withDefaults()}
+	e := &Endpoint{hub: h, options: o.withDefaults(), handler: handler}
 	if len(sockets) == 0 {
 		return nil, errors.New("an endpoint needs a socket")
 	}
@@ -33,19 +36,65 @@ func (h *Hub) Serve(o Options, sockets []*os.File, handler Handler) (*Endpoint, 
 		return nil, err
 	}
 	if kind != unix.SOCK_STREAM {
-		e.builtin, err = h.builtinStack().serve(e.options, sockets, handler)
+		e.builtin, err = h.builtinStack().serve(e, sockets)
 		return e, err
 	}
 	for _, f := range sockets {
 		fd, err := duplicate(f)
 		if err == nil {
-			err = h.listen(fd, e.options, handler)
+			err = e.listen(fd)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	return e, nil
+}
+
+// SetHandler replaces the handler that Serve was given.
+func (e *Endpoint) SetHandler(handler Handler) { e.handler = handler }
+
+// Update takes options that have the [Options.SameSockets]. Associations that are up keep their streams and their
+// window, and on the kernel's stack all their options. If TLS is turned on or off, they are closed.
+func (e *Endpoint) Update(o Options) (err error) {
+	o = o.withDefaults()
+	if e.builtin != nil {
+		err = e.builtin.endpoint.SetParameters(o.SCTP)
+	}
+	for _, l := range e.listeners {
+		if err = errors.Join(err, setTrafficClass(l.fd, o)); o.Protocol == SCTP && o.SCTP != e.options.SCTP {
+			err = errors.Join(err, prepareSCTP(l.fd, nil, o))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if (o.TLS == nil) != (e.options.TLS == nil) {
+		e.each(Conn.Close)
+	}
+	e.options = o
+	return nil
+}
+
+func (e *Endpoint) each(do func(Conn)) {
+	for _, c := range e.hub.conns {
+		if c.held().endpoint == e {
+			do(c)
+		}
+	}
+}
+
+// Close lets go of the endpoint's sockets at once. Its associations are closed, or on the built-in stack, where they need those sockets, aborted.
+func (e *Endpoint) Close() {
+	for _, l := range e.listeners {
+		l.shut()
+	}
+	if e.listeners = nil; e.builtin == nil {
+		e.each(Conn.Close)
+		return
+	}
+	e.each(func(c Conn) { c.Abort(ErrClosed) })
+	e.builtin.close()
 }
 
 // Stack is the one in use.
@@ -74,7 +123,7 @@ func (e *Endpoint) Dial(to Peer, handler Handler, failed func(error)) error {
 	case e.builtin != nil:
 		return e.builtin.dial(to, handler, failed)
 	}
-	return e.hub.dialKernel(e.options, to, handler, failed)
+	return e.dialKernel(to, handler, failed)
 }
 
 // Dialer returns an endpoint that does not listen. If it has no addresses, it takes those that lead to the peer.

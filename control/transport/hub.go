@@ -44,11 +44,16 @@ type Hub struct {
 	events  [128]unix.EpollEvent
 	found   int
 	hurried bool
+
+	conns    map[ConnID]conn
+	lastID   ConnID
+	shedding bool
+	mail     mailbox
 }
 
 // NewHub returns a hub that serves nothing yet.
 func NewHub() (*Hub, error) {
-	h := &Hub{start: time.Now(), byFD: map[int32]*slot{}, due: Never}
+	h := &Hub{start: time.Now(), byFD: map[int32]*slot{}, conns: map[ConnID]conn{}, due: Never}
 	var err error
 	if h.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, err
@@ -109,6 +114,7 @@ func (h *Hub) Dispatch() {
 			s.ready(int(e.Fd), e.Events)
 		}
 	}
+	h.mail.deliver()
 	if h.now >= h.due {
 		h.collectDue()
 	}
@@ -184,6 +190,7 @@ func (h *Hub) Shutdown() error {
 
 // Close drops every listener and association, without a word to their sessions.
 func (h *Hub) Close() error {
+	h.mail.close()
 	for _, s := range h.byFD {
 		s.shut()
 	}

@@ -10,22 +10,21 @@ import (
 // listener accepts the associations of a kernel socket.
 type listener struct {
 	slot
-	hub     *Hub
-	fd      int
-	options Options
-	handler Handler
+	*Endpoint
+	fd int
 }
 
-func (h *Hub) listen(fd int, o Options, handler Handler) error {
-	l := &listener{hub: h, fd: fd, options: o, handler: handler}
+func (e *Endpoint) listen(fd int) error {
+	l := &listener{Endpoint: e, fd: fd}
 	l.actor = l
 	err := unix.SetNonblock(fd, true)
 	if err == nil {
-		err = h.watch(&l.slot, fd, unix.EPOLLIN|unix.EPOLLET)
+		err = e.hub.watch(&l.slot, fd, unix.EPOLLIN|unix.EPOLLET)
 	}
 	if err != nil {
 		return errors.Join(err, unix.Close(fd))
 	}
+	e.listeners = append(e.listeners, l)
 	return nil
 }
 
@@ -33,6 +32,9 @@ func (l *listener) ready(int, uint32) { l.hub.touch(&l.slot) }
 
 // flush accepts a batch, so that a flood of callers cannot starve the associations that are up.
 func (l *listener) flush() time.Duration {
+	if l.hub.shedding && l.options.TLS != nil {
+		return l.hub.now + retry
+	}
 	for range 64 {
 		fd, peer, err := unix.Accept4(l.fd, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
 		switch {
@@ -42,8 +44,8 @@ func (l *listener) flush() time.Duration {
 		case err != nil: // out of descriptors or memory: callers wait in the backlog
 			return l.hub.now + 100*time.Millisecond
 		default:
-			if c, err := l.hub.newSocket(fd, l.options, addrPort(peer)); err == nil {
-				c.begin(l.handler)
+			if c, err := l.newSocket(fd, addrPort(peer)); err == nil {
+				c.secure()
 			}
 		}
 	}

@@ -13,9 +13,9 @@ import (
 
 // Opener opens endpoints' sockets, for [Hub.Serve] in this process or another.
 // Endpoints that it opens share the UDP socket of an address and encapsulation port.
-type Opener struct{ udp map[netip.AddrPort]*os.File }
+type Opener struct{ udp map[netip.AddrPort][]*os.File }
 
-// Open returns an endpoint's sockets. They must stay open for as long as the opener is used.
+// Open returns an endpoint's sockets. They must stay open until [Opener.Release], or for as long as the opener is used.
 func (op *Opener) Open(o Options) (files []*os.File, err error) {
 	if o, err = o.resolve(); err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func (op *Opener) Open(o Options) (files []*os.File, err error) {
 		}
 	}
 	if err != nil {
-		closeAll(files)
+		op.Release(files)
 		return nil, fmt.Errorf("cannot listen on %v port %d: %w", o.Addresses, o.Port, withCure(err))
 	}
 	return files, nil
@@ -52,21 +52,29 @@ func (op *Opener) openBuiltin(o Options, keep func(int, error) error, files *[]*
 			continue
 		}
 		local := netip.AddrPortFrom(address, o.UDPPort)
-		if shared := op.udp[local]; shared != nil {
-			if err := keep(duplicate(shared)); err != nil {
-				return err
-			}
-			continue
+		var err error
+		if shared := op.udp[local]; len(shared) > 0 {
+			err = keep(duplicate(shared[0]))
+		} else {
+			err = keep(openUDP(local))
 		}
-		if err := keep(openUDP(local)); err != nil {
+		if err != nil {
 			return fmt.Errorf("UDP port %d: %w", o.UDPPort, err)
 		}
 		if op.udp == nil {
-			op.udp = map[netip.AddrPort]*os.File{}
+			op.udp = map[netip.AddrPort][]*os.File{}
 		}
-		op.udp[local] = (*files)[len(*files)-1]
+		op.udp[local] = append(op.udp[local], (*files)[len(*files)-1])
 	}
 	return nil
+}
+
+// Release closes sockets that Open gave.
+func (op *Opener) Release(sockets []*os.File) {
+	for local, shared := range op.udp {
+		op.udp[local] = slices.DeleteFunc(shared, func(f *os.File) bool { return slices.Contains(sockets, f) })
+	}
+	closeAll(sockets)
 }
 
 func closeAll(files []*os.File) {
@@ -120,10 +128,7 @@ func bound(o Options, addresses []netip.Addr, ipv6 bool) (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	err = errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, o.trafficClass()))
-	if err == nil && ipv6 {
-		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, o.trafficClass())
-	}
+	err = errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), setTrafficClass(fd, o))
 	if err == nil && ipv6 && !slices.ContainsFunc(addresses, netip.Addr.Is4) && len(addresses) > 0 {
 		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1)
 	}
@@ -133,6 +138,14 @@ func bound(o Options, addresses []netip.Addr, ipv6 bool) (int, error) {
 		err = prepareTCP(fd, addresses, o.Port)
 	}
 	return orClose(fd, err)
+}
+
+func setTrafficClass(fd int, o Options) error {
+	err := unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, o.trafficClass())
+	if domain, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN); err == nil && domain == unix.AF_INET6 {
+		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, o.trafficClass())
+	}
+	return err
 }
 
 func sockaddr(a netip.AddrPort) unix.Sockaddr {

@@ -2,9 +2,11 @@ package transport
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"net/netip"
 	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -44,6 +46,16 @@ type Options struct {
 	DSCP      uint8
 	MTU       int             // of the built-in stack; 0 means 1500
 	SCTP      sctp.Parameters // the zero value means sctp.Signalling()
+	// TLS secures TCP, if it is not nil. A dialled peer's certificate must have its address, unless ServerName is set.
+	TLS *tls.Config
+	// Refused is told of each caller whose TLS handshake fails. It may be nil.
+	Refused func(from netip.AddrPort, cause error)
+}
+
+// SameSockets reports whether [Endpoint.Update] can go from these options to others.
+func (o Options) SameSockets(other Options) bool {
+	return o.Protocol == other.Protocol && o.Stack == other.Stack && slices.Equal(o.Addresses, other.Addresses) &&
+		o.Port == other.Port && o.UDPPort == other.UDPPort && o.withDefaults().MTU == other.withDefaults().MTU
 }
 
 // Peer says whom to dial.

@@ -40,10 +40,9 @@ type socket struct {
 	codec   codec
 	remote  netip.AddrPort
 	streams int
-	session Session
+	holding
 
-	dialled Handler // set until the connection is made
-	failed  func(error)
+	connecting bool // until a dialled connection is made
 
 	readable  bool
 	hungUp    bool // the end of the stream lies behind what is readable
@@ -57,21 +56,30 @@ type socket struct {
 	finished  bool          // our half of a graceful close has been sent
 }
 
-func (h *Hub) newSocket(fd int, o Options, remote netip.AddrPort) (*socket, error) {
+func (e *Endpoint) newSocket(fd int, remote netip.AddrPort) (*socket, error) {
+	return e.adoptSocket(fd, remote, 0)
+}
+
+func (e *Endpoint) adoptSocket(fd int, remote netip.AddrPort, id ConnID) (*socket, error) {
+	h := e.hub
 	c := &socket{hub: h, fd: fd, remote: remote, codec: &tcpCodec{}}
-	if o.Protocol == SCTP {
-		c.codec = &sctpCodec{ppid: o.PPID}
+	if e.options.Protocol == SCTP {
+		c.codec = &sctpCodec{ppid: e.options.PPID}
 	}
 	c.actor = c
 	if err := h.watch(&c.slot, fd, unix.EPOLLIN|unix.EPOLLOUT|unix.EPOLLRDHUP|unix.EPOLLET); err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
+	e.enrol(c, id)
 	return c, nil
 }
 
 // dialKernel dials from a port that the kernel chooses, since the endpoint's own is its listener's.
-func (h *Hub) dialKernel(o Options, to Peer, handler Handler, failed func(error)) error {
-	o.Port = 0
+func (e *Endpoint) dialKernel(to Peer, handler Handler, failed func(error)) error {
+	o := e.options
+	if o.Port = 0; o.TLS != nil && e.hub.shedding {
+		return errShedding
+	}
 	local, peer, port, connect := o.Addresses, to.Addresses, to.Port, connectSCTP
 	if o.Protocol == TCP {
 		peer, connect = peer[:1], connectTCP
@@ -85,34 +93,38 @@ func (h *Hub) dialKernel(o Options, to Peer, handler Handler, failed func(error)
 	if err := connect(fd, peer, port); err != nil && !errors.Is(err, unix.EINPROGRESS) {
 		return errors.Join(err, unix.Close(fd))
 	}
-	c, err := h.newSocket(fd, o, netip.AddrPortFrom(peer[0], port))
+	c, err := e.newSocket(fd, netip.AddrPortFrom(peer[0], port))
 	if err != nil {
 		return err
 	}
-	c.dialled, c.failed = handler, failed
+	c.dialled, c.failed, c.connecting = handler, failed, true
 	return nil
 }
 
-func (c *socket) begin(handler Handler) {
+func (c *socket) begin() {
+	handler := c.endpoint.handler
+	if c.dialled != nil {
+		handler = c.dialled
+	}
 	var err error
 	if c.streams, err = c.codec.start(c.fd); err != nil {
 		c.Abort(err)
 		return
 	}
-	c.failed = nil
+	c.dialled, c.failed = nil, nil
 	if c.session = handler(c); c.session == nil {
 		c.Abort(ErrClosed)
 	}
 }
 
 func (c *socket) ready(_ int, events uint32) {
-	if handler := c.dialled; handler != nil {
-		c.dialled = nil
+	if c.connecting && c.cause == nil {
+		c.connecting = false
 		if errno, _ := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_ERROR); errno != 0 {
 			c.Abort(unix.Errno(errno))
 			return
 		}
-		c.begin(handler)
+		c.secure()
 	}
 	c.readable = c.readable || events&^unix.EPOLLOUT != 0
 	c.hungUp = c.hungUp || events&(unix.EPOLLRDHUP|unix.EPOLLHUP|unix.EPOLLERR) != 0
@@ -154,7 +166,7 @@ func (c *socket) offer() bool {
 }
 
 func (c *socket) receiving() bool {
-	return !c.peerDone && !c.deaf && (c.cause == nil || c.closeBy != 0)
+	return c.session != nil && !c.peerDone && !c.deaf && (c.cause == nil || c.closeBy != 0)
 }
 
 func (c *socket) end(cause error) {
@@ -170,8 +182,11 @@ func (c *socket) flush() time.Duration {
 	if c.readable || c.stalled {
 		c.receive()
 	}
-	if c.cause != nil && c.closeBy == 0 {
+	if c.cause != nil && (c.closeBy == 0 || c.session == nil) {
 		c.finish()
+		return Never
+	}
+	if c.session == nil {
 		return Never
 	}
 	hadRoom, had := c.Room(), c.confirmed
@@ -235,7 +250,10 @@ func (c *socket) finish() {
 func (c *socket) retire() { c.Close() }
 
 func (c *socket) shut() {
-	c.gone = true
+	if c.gone = true; c.session == nil && c.endpoint.options.TLS != nil {
+		_ = unix.Shutdown(c.fd, unix.SHUT_RDWR) // a TLS handshake may have a copy
+	}
+	c.forget()
 	c.hub.unwatch(c.fd)
 }
 
@@ -260,6 +278,9 @@ func (c *socket) Send(stream uint16, message []byte) Mark {
 func (c *socket) closeFor(cause error) {
 	if c.cause == nil {
 		c.cause, c.closeBy = cause, c.hub.now+linger
+		if t, secured := c.codec.(*tlsCodec); secured {
+			_ = t.conn.CloseWrite() // it only queues
+		}
 		c.hub.touch(&c.slot)
 	}
 }

@@ -16,22 +16,22 @@ import (
 // stack is a hub's built-in SCTP: its carriers, and the endpoints on them.
 type stack struct {
 	slot
-	hub          *Hub
-	carriers     []*carrier
-	endpoints    []*builtin
-	reservations []int // descriptors that hold ports
-	conns        map[*association]struct{}
-	closing      []*association // in the order of their deadlines
-	retired      bool
-	inbox        inbox
+	hub       *Hub
+	carriers  []*carrier
+	endpoints []*builtin
+	conns     map[*association]struct{}
+	closing   []*association // in the order of their deadlines
+	retired   bool
+	inbox     inbox
 }
 
 // builtin is an endpoint of the stack.
 type builtin struct {
-	stack    *stack
-	options  Options
-	endpoint *sctp.Endpoint
-	carriers []*carrier
+	stack        *stack
+	owner        *Endpoint
+	endpoint     *sctp.Endpoint
+	carriers     []*carrier
+	reservations []int // descriptors that hold ports
 }
 
 func (h *Hub) builtinStack() *stack {
@@ -42,15 +42,15 @@ func (h *Hub) builtinStack() *stack {
 	return h.stack
 }
 
-func (s *stack) serve(o Options, sockets []*os.File, handler Handler) (*builtin, error) {
-	b := &builtin{stack: s, options: o}
+func (s *stack) serve(owner *Endpoint, sockets []*os.File) (*builtin, error) {
+	b, o := &builtin{stack: s, owner: owner}, owner.options
 	cfg := sctp.Config{Parameters: o.SCTP, Port: o.Port, PacketSize: o.packetSize(), Carrier: b}
 	for _, address := range o.Addresses {
 		cfg.Addresses = append(cfg.Addresses, address.WithZone(""))
 	}
 	_, _ = rand.Read(cfg.Seed[:]) // never fails
-	if handler != nil {
-		cfg.Accept = func(a *sctp.Association) sctp.User { return b.accept(a, handler) }
+	if owner.handler != nil {
+		cfg.Accept = b.accept
 	}
 	var err error
 	if b.endpoint, err = sctp.NewEndpoint(cfg); err != nil {
@@ -58,6 +58,7 @@ func (s *stack) serve(o Options, sockets []*os.File, handler Handler) (*builtin,
 	}
 	for _, f := range sockets {
 		if err := b.adopt(f); err != nil {
+			b.close()
 			return nil, err
 		}
 	}
@@ -72,7 +73,7 @@ func (b *builtin) adopt(f *os.File) error {
 	if err != nil {
 		return err
 	}
-	local, raw := addrPort(name), b.options.Protocol == SCTP
+	local, raw := addrPort(name), b.owner.options.Protocol == SCTP
 	at := slices.IndexFunc(s.carriers, func(c *carrier) bool { return !raw && !c.raw && c.local == local })
 	if at < 0 {
 		fd, err := duplicate(f)
@@ -80,7 +81,7 @@ func (b *builtin) adopt(f *os.File) error {
 			return err
 		}
 		if !local.IsValid() {
-			s.reservations = append(s.reservations, fd)
+			b.reservations = append(b.reservations, fd)
 			return nil
 		}
 		if err := s.hub.watch(&s.slot, fd, unix.EPOLLIN); err != nil {
@@ -98,22 +99,49 @@ func (b *builtin) adopt(f *os.File) error {
 func (b *builtin) Send(route sctp.Route, packet []byte) {
 	for _, c := range b.carriers {
 		if own := c.local.Addr(); own == route.Local || own.IsUnspecified() && own.Is4() == route.Local.Is4() {
-			c.queue(route, b.options.trafficClass(), packet)
+			c.queue(route, b.owner.options.trafficClass(), packet)
 			return
 		}
 	}
 }
 
-func (b *builtin) accept(a *sctp.Association, handler Handler) sctp.User {
+// close sends what its associations have left to say, and lets go of the sockets that no other endpoint uses.
+func (b *builtin) close() {
+	s, is := b.stack, func(other *builtin) bool { return other == b }
+	b.endpoint.Flush(s.hub.now)
+	for _, c := range b.carriers {
+		c.flush()
+		if c.users = slices.DeleteFunc(c.users, is); len(c.users) == 0 {
+			s.hub.unwatch(c.fd)
+			s.carriers = slices.DeleteFunc(s.carriers, func(other *carrier) bool { return other == c })
+		}
+	}
+	b.release()
+	b.carriers, s.endpoints = nil, slices.DeleteFunc(s.endpoints, is)
+}
+
+func (b *builtin) release() {
+	for _, fd := range b.reservations {
+		_ = unix.Close(fd)
+	}
+	b.reservations = nil
+}
+
+func (b *builtin) accept(a *sctp.Association) sctp.User {
 	if b.stack.retired {
 		return nil
 	}
 	c := &association{builtin: b, sctp: a}
-	if c.session = handler(c); c.session == nil {
+	if c.session = b.owner.handler(c); c.session == nil {
 		return nil
 	}
-	b.stack.conns[c] = struct{}{}
+	b.keep(c, 0)
 	return c
+}
+
+func (b *builtin) keep(c *association, id ConnID) {
+	b.stack.conns[c] = struct{}{}
+	b.owner.enrol(c, id)
 }
 
 func (b *builtin) dial(to Peer, handler Handler, failed func(error)) (err error) {
@@ -121,19 +149,19 @@ func (b *builtin) dial(to Peer, handler Handler, failed func(error)) (err error)
 	for _, address := range to.Addresses {
 		peer.Addresses = append(peer.Addresses, address.WithZone(""))
 	}
-	if b.options.Protocol == SCTPInUDP {
+	if b.owner.options.Protocol == SCTPInUDP {
 		peer.UDPPort = to.UDPPort
 	}
-	if slices.ContainsFunc(b.options.Addresses, netip.Addr.IsUnspecified) {
+	if slices.ContainsFunc(b.owner.options.Addresses, netip.Addr.IsUnspecified) {
 		if peer.From, err = sourceToward(to.Addresses[0]); err != nil {
 			return err
 		}
 	}
-	c := &association{builtin: b, dialled: handler, failed: failed}
+	c := &association{builtin: b, holding: holding{dialled: handler, failed: failed}}
 	if c.sctp, err = b.endpoint.Dial(b.stack.hub.now, peer, c); err != nil {
 		return err
 	}
-	b.stack.conns[c] = struct{}{}
+	b.keep(c, 0)
 	b.stack.touch()
 	return nil
 }
@@ -182,8 +210,8 @@ func (s *stack) shut() {
 	for _, c := range s.carriers {
 		s.hub.unwatch(c.fd)
 	}
-	for _, fd := range s.reservations {
-		_ = unix.Close(fd)
+	for _, b := range s.endpoints {
+		b.release()
 	}
-	s.gone, s.carriers, s.reservations = true, nil, nil
+	s.gone, s.carriers = true, nil
 }

@@ -15,6 +15,9 @@ import (
 // headerSize is that of the common header, whose second word is the length of the message.
 const headerSize = 8
 
+// firstRoom is that for reading, which grows as it is filled.
+const firstRoom = 4096
+
 // tcpCodec finds messages in a byte stream by their length. Its marks count bytes.
 type tcpCodec struct {
 	in      []byte // read; from inStart on, not yet offered
@@ -38,17 +41,22 @@ func connectTCP(fd int, peer []netip.Addr, port uint16) error {
 }
 
 func (t *tcpCodec) start(int) (int, error) {
-	t.in = make([]byte, 0, 4096)
+	t.in = make([]byte, 0, firstRoom)
 	return 1, nil
 }
 
-func (t *tcpCodec) read(fd int) (more bool, err error) {
+// room makes some at the end of what has been read.
+func (t *tcpCodec) room() []byte {
 	filled := len(t.in) == cap(t.in)
 	t.in, t.inStart = t.in[:copy(t.in, t.in[t.inStart:])], 0
 	if filled && cap(t.in) <= MaxMessage {
 		t.in = slices.Grow(t.in, 2*cap(t.in)-len(t.in))
 	}
-	room := t.in[len(t.in):cap(t.in)]
+	return t.in[len(t.in):cap(t.in)]
+}
+
+func (t *tcpCodec) read(fd int) (more bool, err error) {
+	room := t.room()
 	n, err := unix.Read(fd, room)
 	switch {
 	case errors.Is(err, unix.EAGAIN):
