@@ -23,7 +23,11 @@ const (
 	maxQueues = 1024
 	// Each peer sends and is sent a frame a millisecond, so these are milliseconds of backlog.
 	rxPerPeer, minRx, maxRx = 256, 1024, 16384
-	txPerPeer, minTx, maxTx = 32, 128, 4096
+	txPerPeer, minTx, maxTx = 32, 512, 4096
+	// A socket's rings cannot grow, so peers that come later share them, down to this backlog in sending.
+	leastPerPeer = 8
+	// maxPeers is room in the program for as many as the largest rings take, beside as many that they replace.
+	maxPeers = 2 * maxTx / leastPerPeer
 
 	// The kernel frees what an ended process held in the background, so a restart
 	// often finds it still taken. These are how long each is waited for.
@@ -40,9 +44,11 @@ type Peer struct {
 }
 
 // Port is the AF_XDP sockets of one interface. It belongs to one goroutine.
-// Receive, Send and Flush neither allocate nor block.
+// Receive, Send and Flush neither allocate nor block. One other goroutine may call Admit and Retain.
 type Port struct {
 	program *program
+	name    string    // of the interface
+	room    int       // for peers
 	sockets []*socket // one for each queue; the first also transmits
 	turn    int       // the socket that Receive tries first
 	lent    *socket   // owns the frame that Receive last returned
@@ -54,20 +60,42 @@ func Open(iface *net.Interface, peers []Peer) (*Port, error) {
 	if len(iface.HardwareAddr) != 6 || len(peers) == 0 {
 		return nil, errors.New("an Ethernet interface and at least one peer are needed")
 	}
-	if slices.ContainsFunc(peers, func(p Peer) bool { return p.VLAN != 0 }) && stripsTags(iface.Name) {
-		return nil, fmt.Errorf("the interface removes VLAN tags before XDP sees them; run ethtool -K %s rxvlan off", iface.Name)
+	if err := checkTags(iface.Name, peers); err != nil {
+		return nil, err
 	}
 	// The program comes first: attaching it may change the number of queues.
 	prog, err := attach(iface, peers)
 	if err != nil {
 		return nil, err
 	}
-	p := &Port{program: prog}
+	p := &Port{program: prog, name: iface.Name}
 	if err := p.bindQueues(iface.Index, len(peers)); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
 }
+
+func checkTags(name string, peers []Peer) error {
+	if slices.ContainsFunc(peers, func(p Peer) bool { return p.VLAN != 0 }) && stripsTags(name) {
+		return fmt.Errorf("the interface removes VLAN tags before XDP sees them; run ethtool -K %s rxvlan off", name)
+	}
+	return nil
+}
+
+// Admit claims the frames of peers, who are all that the port is to have. Those
+// of its earlier peers keep coming until [Port.Retain], which also undoes a failure.
+func (p *Port) Admit(peers []Peer) error {
+	if len(peers) > p.room {
+		return fmt.Errorf("its AF_XDP rings were made for at most %d spans, and cannot grow while it runs; restart the gateway, or use another interface", p.room)
+	}
+	if err := checkTags(p.name, peers); err != nil {
+		return err
+	}
+	return p.program.admit(peers)
+}
+
+// Retain gives back to the kernel the frames of all but peers.
+func (p *Port) Retain(peers []Peer) error { return p.program.retain(peers) }
 
 // bindQueues counts queues by binding until the kernel knows no more, which,
 // unlike ethtool's channel count, works with every driver.
@@ -78,6 +106,7 @@ func (p *Port) bindQueues(ifindex, peers int) error {
 		rx:       ringSize(peers*rxPerPeer, minRx, maxRx),
 		tx:       ringSize(peers*txPerPeer, minTx, maxTx),
 	}
+	p.room = max(int(cfg.tx)/leastPerPeer, peers)
 	for ; cfg.queue < maxQueues; cfg.queue, cfg.tx = cfg.queue+1, 0 {
 		s, err := openSocket(cfg)
 		if errors.Is(err, errNoQueue) && cfg.queue > 0 {

@@ -3,6 +3,7 @@ package bpf
 import (
 	"encoding/binary"
 	"errors"
+	"maps"
 	"net"
 
 	"github.com/cilium/ebpf/link"
@@ -13,7 +14,9 @@ import (
 type program struct {
 	redirectObjects
 	link    link.Link
-	generic bool // it runs in the stack, since the driver has no XDP
+	local   [6]byte
+	peers   map[Peer]bool // those in its map
+	generic bool          // it runs in the stack, since the driver has no XDP
 }
 
 func attach(iface *net.Interface, peers []Peer) (*program, error) {
@@ -21,23 +24,17 @@ func attach(iface *net.Interface, peers []Peer) (*program, error) {
 	if err != nil {
 		return nil, err
 	}
-	destinations := [][6]byte{[6]byte(iface.HardwareAddr), {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}}
-	spec.Maps[redirectMapPeers].MaxEntries = uint32(len(peers) * len(destinations))
+	// There is room for the peers that may come later, and an entry takes memory only once it is made.
+	spec.Maps[redirectMapPeers].MaxEntries = uint32(max(2*len(peers), maxPeers) * keysPerPeer)
+	spec.Maps[redirectMapPeers].Flags = unix.BPF_F_NO_PREALLOC
 	spec.Maps[redirectMapSockets].MaxEntries = maxQueues
-	p := new(program)
+	p := &program{local: [6]byte(iface.HardwareAddr), peers: map[Peer]bool{}}
 	if err := spec.LoadAndAssign(&p.redirectObjects, nil); err != nil {
 		return nil, refusal("load the XDP program", err)
 	}
 
-	for _, peer := range peers {
-		for _, destination := range destinations {
-			key := redirectAddress{Destination: destination, Source: peer.MAC}
-			binary.BigEndian.PutUint16(key.Vlan[:], peer.VLAN)
-			binary.BigEndian.PutUint16(key.Subaddress[:], peer.Subaddress)
-			if err := p.Peers.Put(&key, uint8(1)); err != nil {
-				return nil, errors.Join(refusal("give a peer to the XDP program", err), p.close())
-			}
-		}
+	if err := p.admit(peers); err != nil {
+		return nil, errors.Join(err, p.close())
 	}
 
 	err = p.hook(iface.Index, link.XDPDriverMode)
@@ -50,6 +47,49 @@ func attach(iface *net.Interface, peers []Peer) (*program, error) {
 		return nil, errors.Join(refusal("attach the XDP program", err), p.close())
 	}
 	return p, nil
+}
+
+// keysPerPeer is one for its frames to us, and one for its broadcasts.
+const keysPerPeer = 2
+
+func (p *program) keys(peer Peer) (keys [keysPerPeer]redirectAddress) {
+	for i, destination := range [...][6]byte{p.local, {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}} {
+		keys[i] = redirectAddress{Destination: destination, Source: peer.MAC}
+		binary.BigEndian.PutUint16(keys[i].Vlan[:], peer.VLAN)
+		binary.BigEndian.PutUint16(keys[i].Subaddress[:], peer.Subaddress)
+	}
+	return keys
+}
+
+func (p *program) admit(peers []Peer) error {
+	for _, peer := range peers {
+		if p.peers[peer] {
+			continue
+		}
+		p.peers[peer] = true // even if it fails half way, so that retain clears it
+		for _, key := range p.keys(peer) {
+			if err := p.Peers.Put(&key, uint8(1)); err != nil {
+				return refusal("give a peer to the XDP program", err)
+			}
+		}
+	}
+	return nil
+}
+
+func (p *program) retain(peers []Peer) error {
+	gone := maps.Clone(p.peers)
+	for _, peer := range peers {
+		delete(gone, peer)
+	}
+	for peer := range gone {
+		delete(p.peers, peer)
+		for _, key := range p.keys(peer) {
+			if err := p.Peers.Delete(&key); err != nil && !errors.Is(err, unix.ENOENT) {
+				return refusal("take a peer from the XDP program", err)
+			}
+		}
+	}
+	return nil
 }
 
 func (p *program) hook(ifindex int, mode link.XDPAttachFlags) error {

@@ -117,7 +117,7 @@ func (d *isdn) execute(now time.Duration, command port.Record) bool {
 // of its data link's is sent after a new establishment.
 func (d *isdn) release(now time.Duration, command port.Record) bool {
 	if !d.purging {
-		if !d.drained(now, command.DLCI) {
+		if !d.mayRelease(now, command.DLCI) {
 			return false
 		}
 		if d.lapd.Release(now, command.DLCI, command.IsOn()) != nil {
@@ -130,9 +130,9 @@ func (d *isdn) release(now time.Duration, command port.Record) bool {
 	return !d.purging
 }
 
-// drained holds a release back until the PDUs before it are acknowledged, or for
+// mayRelease holds a release back until the PDUs before it are acknowledged, or for
 // T200. Q.921 would discard them, and an ASP cannot see that they are still queued.
-func (d *isdn) drained(now time.Duration, id lapd.DLCI) bool {
+func (d *isdn) mayRelease(now time.Duration, id lapd.DLCI) bool {
 	if d.releaseBy == 0 {
 		d.releaseBy = now + d.linger
 	}
@@ -146,3 +146,7 @@ func (d *isdn) drained(now time.Duration, id lapd.DLCI) bool {
 
 // A D channel has no processor outage. It stays up, and goes busy when its ring fills.
 func (*isdn) setUnattended(time.Duration, bool) {}
+
+func (d *isdn) modeChanged(now time.Duration) { d.lapd.SetStopped(now, d.link.mode.Stopped) }
+func (d *isdn) drained() bool                 { return d.lapd.Drained() }
+func (d *isdn) farEndTold() bool              { return d.lapd.Released() }

@@ -32,7 +32,7 @@ func newISDNStatus(cfg lapd.Config) (s isdnStatus) {
 func (d *isdn) report(r *report) {
 	if d.permanent != nil {
 		r.state = d.pointToPointState()
-	} else if r.state = d.multipointState(); r.state != port.LinkUp && d.wasUp {
+	} else if r.state = d.multipointState(); r.state != port.LinkUp && d.wasUp && !d.link.mode.Stopped {
 		d.link.rings.Add(port.Failures, 1)
 	}
 	d.wasUp = r.state == port.LinkUp
@@ -80,7 +80,7 @@ func (d *isdn) pointToPointState() port.LinkState {
 // multipointState is up whenever a call could be made, as data links come and go with the calls.
 func (d *isdn) multipointState() port.LinkState {
 	switch {
-	case !d.link.lineUp:
+	case !d.link.lineUp || d.link.mode.Stopped:
 		return port.LinkDown
 	case d.needsTEI && d.teis == 0:
 		return port.LinkAligning

@@ -31,6 +31,13 @@ type layer2 interface {
 	setBusy(now time.Duration, busy bool)
 	setUnattended(now time.Duration, unattended bool)
 	report(*report)
+
+	// From the operator. The link has the new mode already.
+	modeChanged(now time.Duration)
+	// drained reports that nothing which has left Down is still to be acknowledged.
+	drained() bool
+	// farEndTold reports that a link which was stopped has said so.
+	farEndTold() bool
 }
 
 // report is what layer 2 has to show an operator.
@@ -59,7 +66,6 @@ type link struct {
 	refillAt time.Duration
 	echo     *echo
 	device   *device
-	number   int
 
 	rings port.LineSide
 	upward
@@ -70,14 +76,14 @@ type link struct {
 	// missed is the events that found even their own room in Up full. Of a run of
 	// them only the last release and the last event of all still mean anything.
 	missed [2]port.Record
+
+	tenure
 }
 
-func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Link) (*link, error) {
-	channel, err := span.Open(cfg.channel())
-	if err != nil {
-		return nil, err
-	}
-	l := &link{worker: w, device: d, number: cfg.Number, rings: rings, octets: channel.Octets, frames: channel.Frames, called: true}
+// build gives the link its framing and its layer 2.
+func (l *link) build(cfg Link) (err error) {
+	rings := &l.rings
+	l.octets, l.frames = l.opened.Octets, l.opened.Frames
 	l.repeater, _ = l.frames.(driver.Repeater)
 	l.cursor, l.limit = rings.Down.Tail(), rings.Down.Tail()
 	framing := hdlc.Config{Rate: cfg.Rate, Backlog: piece}
@@ -90,14 +96,14 @@ func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Li
 		l.layer2, err = newISDN(l, *cfg.LAPD, &framing)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if l.octets != nil {
 		if l.decoder, err = hdlc.NewDecoder(framing); err != nil {
-			return nil, err
+			return err
 		}
 		if l.encoder, err = hdlc.NewEncoder(framing); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	// A link that is not down was left so by a dataplane that died.
@@ -109,7 +115,7 @@ func newLink(w *Worker, d *device, rings port.LineSide, span driver.Span, cfg Li
 			l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
 		}
 	}
-	return l, nil
+	return nil
 }
 
 func (cfg Link) channel() driver.ChannelConfig {

@@ -22,7 +22,10 @@ const doze = time.Millisecond
 
 // Run serves the devices on a thread that is pinned to a CPU, until ctx ends. It may be called once.
 func (w *Worker) Run(ctx context.Context, cpu int) error {
+	w.outside.Lock()
 	wait, err := newWaiter(w)
+	w.waiter, w.byFD = wait, byFD(w.devices)
+	w.outside.Unlock()
 	if err != nil {
 		return fmt.Errorf("watching the devices: %w", err)
 	}
@@ -31,7 +34,9 @@ func (w *Worker) Run(ctx context.Context, cpu int) error {
 	go func() {
 		// The thread is never unlocked, so its affinity ends with it.
 		runtime.LockOSThread()
-		result <- w.loop(wait, cpu, &stop)
+		err := w.loop(wait, cpu, &stop)
+		wait.ended.Store(true)
+		result <- err
 	}()
 	select {
 	case err = <-result:
@@ -40,6 +45,9 @@ func (w *Worker) Run(ctx context.Context, cpu int) error {
 		w.bell.Interrupt()
 		err = <-result
 	}
+	w.outside.Lock()
+	defer w.outside.Unlock()
+	w.waiter = nil
 	return errors.Join(err, unix.Close(wait.epoll))
 }
 
@@ -50,7 +58,7 @@ func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
 	start := time.Now()
 	for !stop.Load() {
 		next := w.turn(time.Since(start))
-		if w.busy {
+		if w.runErrand() || w.busy {
 			next = 0
 		} else if next != driver.Never {
 			next = max(next-time.Since(start), 0)
@@ -89,13 +97,13 @@ func pin(cpu int) error {
 type waiter struct {
 	*Worker
 	epoll   int
-	watched bool // some device has a descriptor
+	ended   atomic.Bool // the loop has
 	fds     [1]unix.PollFd
 	timeout unix.Timespec
 	events  [64]unix.EpollEvent
 }
 
-// theBell stands in an epoll event where a device's index would.
+// theBell stands in an epoll event where a device's descriptor would.
 const theBell = -1
 
 func newWaiter(w *Worker) (*waiter, error) {
@@ -105,11 +113,8 @@ func newWaiter(w *Worker) (*waiter, error) {
 	}
 	wait := &waiter{Worker: w, epoll: epoll, fds: [1]unix.PollFd{{Fd: int32(epoll), Events: unix.POLLIN}}}
 	err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, w.bell.FD(), &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: theBell})
-	for i, d := range w.devices {
-		if d.FD() >= 0 && err == nil {
-			wait.watched = true
-			err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, d.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)})
-		}
+	if err == nil {
+		err = wait.watch(w.devices, nil)
 	}
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(epoll))
@@ -117,11 +122,38 @@ func newWaiter(w *Worker) (*waiter, error) {
 	return wait, nil
 }
 
+// byFD is a table of the devices that have a descriptor.
+func byFD(devices []*device) (table []*device) {
+	for _, d := range devices {
+		if fd := d.FD(); fd >= 0 {
+			table = append(table, make([]*device, max(fd+1-len(table), 0))...)
+			table[fd] = d
+		}
+	}
+	return table
+}
+
+// watch may be called from any goroutine.
+func (w *waiter) watch(added, removed []*device) (err error) {
+	for _, d := range removed {
+		if d.FD() >= 0 {
+			_ = unix.EpollCtl(w.epoll, unix.EPOLL_CTL_DEL, d.FD(), nil) // it fails only if it was never added
+		}
+	}
+	for _, d := range added {
+		if d.FD() >= 0 && err == nil {
+			err = unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, d.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(d.FD())})
+		}
+	}
+	return err
+}
+
 // upTo waits at most d, and makes due the devices whose descriptors are readable.
 func (w *waiter) upTo(d time.Duration) error {
-	armed := d > doze || d > 0 && w.watched
+	watched := len(w.byFD) > 0
+	armed := d > doze || d > 0 && watched
 	if d == 0 || armed && !w.bell.Arm() {
-		if !w.watched {
+		if !watched {
 			return nil
 		}
 		return w.collect()
@@ -140,8 +172,9 @@ func (w *waiter) upTo(d time.Duration) error {
 func (w *waiter) collect() error {
 	n, err := unix.EpollWait(w.epoll, w.events[:], 0)
 	for _, e := range w.events[:max(n, 0)] {
-		if e.Fd != theBell {
-			d := w.devices[e.Fd]
+		// A device that has just left may still be watched.
+		if e.Fd != theBell && int(e.Fd) < len(w.byFD) && w.byFD[e.Fd] != nil {
+			d := w.byFD[e.Fd]
 			d.due = 0
 			if d.signalled != nil {
 				d.signalled.Readable()

@@ -13,6 +13,19 @@ type span struct {
 	shared    *port.Span
 	published driver.Status
 	remarked  uint32 // the serial of the remark that was last published
+
+	forced     driver.Alarms     // shown beside the driver's
+	changeable driver.Changeable // the driver's span, if it is one
+}
+
+func newSpan(source driver.Span, shared *port.Span) *span {
+	s := &span{status: source.Status(), shared: shared}
+	s.changeable, _ = source.(driver.Changeable)
+	s.published.Alarms = driver.Red // as layer 2 starts
+	shared.SetAlarms(port.Red)
+	shared.SetIO(s.status.IO)
+	shared.SetRemark([]byte(s.status.Detail), false)
+	return s
 }
 
 // alarmsChanged tells layer 2 at once. Under a yellow alarm frames still arrive,
@@ -20,7 +33,7 @@ type span struct {
 func (s *span) alarmsChanged(now time.Duration) {
 	was, is := s.published.Alarms, s.status.Alarms
 	s.published.Alarms = is
-	s.shared.SetAlarms(port.Alarms(is)) // the two sets have the same bits
+	s.shared.SetAlarms(port.Alarms(is | s.forced)) // the two sets have the same bits
 	if (was == 0) != (is == 0) {
 		for _, l := range s.links {
 			l.setLine(now, is == 0)

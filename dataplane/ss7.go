@@ -23,7 +23,7 @@ type ss7 struct {
 	full       bool      // the Up ring is
 	busy       mtp2.Busy // as level 3 says
 	outage     bool      // level 3 asked for one
-	unattended bool
+	unattended bool      // or the operator has blocked the link
 }
 
 func newSS7(l *link, cfg mtp2.Config, framing *hdlc.Config) (*ss7, error) {
@@ -49,6 +49,9 @@ func (s *ss7) Indicate(event mtp2.Event, cause mtp2.Cause) {
 	case mtp2.LinkInService:
 		s.inService = true
 		s.link.announce(port.Record{Kind: port.EstablishConfirm})
+		if s.link.mode.Blocked && !s.outage {
+			s.link.announce(port.Record{Kind: port.LocalOutage, Arg: port.On})
+		}
 	case mtp2.LinkOutOfService:
 		if s.inService {
 			s.inService = false
@@ -105,6 +108,7 @@ func (s *ss7) execute(now time.Duration, command port.Record) bool {
 	case port.Release:
 		s.mtp2.Stop()
 		s.inService = false
+		s.link.rings.SetAwaited(false)
 		s.link.announce(port.Record{Kind: port.ReleaseConfirm})
 		return true
 	case port.Outage:
@@ -112,6 +116,7 @@ func (s *ss7) execute(now time.Duration, command port.Record) bool {
 		s.mtp2.SetOutage(now, s.outage || s.unattended)
 	case port.Emergency:
 		s.mtp2.SetEmergency(now, on)
+		s.forceEmergency(now)
 	case port.Busy:
 		if done = command.Value <= uint16(mtp2.BusyDiscard); done {
 			s.busy = mtp2.Busy(command.Value)
@@ -142,14 +147,40 @@ func (s *ss7) execute(now time.Duration, command port.Record) bool {
 }
 
 func (s *ss7) establish(now time.Duration) {
-	if s.inService {
+	switch s.link.rings.SetAwaited(s.link.mode.Stopped); {
+	case s.link.mode.Stopped: // a refusal would have an ASP ask again at once, or never
+	case s.inService:
 		s.link.announce(port.Record{Kind: port.EstablishConfirm})
-	} else if s.mtp2.State() == mtp2.OutOfService {
+	case s.mtp2.State() == mtp2.OutOfService:
 		s.mtp2.Start(now)
+		s.forceEmergency(now)
 		s.discardUnsent()
 		s.release()
 	}
 }
+
+func (s *ss7) forceEmergency(now time.Duration) {
+	if s.link.mode.Emergency && s.mtp2.State() == mtp2.InitialAlignment {
+		s.mtp2.SetEmergency(now, true)
+	}
+}
+
+// modeChanged does not start a link unasked, which would discard MSUs that level 3 may be about to retrieve.
+func (s *ss7) modeChanged(now time.Duration) {
+	switch {
+	case s.link.mode.Stopped && s.mtp2.State() != mtp2.OutOfService:
+		s.mtp2.Stop()
+		s.inService = false
+		s.link.announce(port.Record{Kind: port.ReleaseIndication, Arg: uint8(mtp2.CauseStopped)})
+	case s.link.rings.Awaited():
+		s.establish(now)
+	default:
+		s.forceEmergency(now)
+	}
+}
+
+func (*ss7) drained() bool      { return true }
+func (s *ss7) farEndTold() bool { return s.mtp2.StatusSent() }
 
 // audit repeats the events that lead to the present state (RFC 3331 §5.3.8).
 func (s *ss7) audit() {

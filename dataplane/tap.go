@@ -83,7 +83,7 @@ func (t *tap) execute(_ time.Duration, command port.Record) bool {
 }
 
 func (t *tap) report(r *report) {
-	if *r = t.heard; !t.link.lineUp {
+	if *r = t.heard; !t.link.lineUp || t.link.mode.Stopped {
 		r.state = port.LinkDown
 	}
 }
@@ -94,3 +94,6 @@ func (*tap) tick(time.Duration) time.Duration  { return driver.Never }
 func (*tap) octets(int)                        {}
 func (*tap) setBusy(time.Duration, bool)       {}
 func (*tap) setUnattended(time.Duration, bool) {}
+func (*tap) modeChanged(time.Duration)         {}
+func (*tap) drained() bool                     { return true }
+func (*tap) farEndTold() bool                  { return true }

@@ -82,7 +82,7 @@ func (l *link) publishUpward(now time.Duration) {
 	}
 	l.pushed = false
 	l.rings.Up.Publish()
-	l.worker.control.Ring(l.number)
+	l.worker.control.Ring(l.rings.Slot)
 	l.worker.wake = true
 	if l.watchAt == driver.Never {
 		l.watchAt, l.moved = now+holdCheck, now
@@ -131,5 +131,5 @@ func (l *link) announceMissed() {
 
 func (l *link) tellUnattended(now time.Duration) {
 	l.stirred = true
-	l.layer2.setUnattended(now, l.overheld || l.rings.Unattended())
+	l.layer2.setUnattended(now, l.overheld || l.rings.Unattended() || l.mode.Blocked)
 }

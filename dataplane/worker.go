@@ -3,12 +3,12 @@
 //
 // A [Worker] is given its devices, spans and links, and is then run on a CPU of
 // its own. From then on it allocates nothing, takes no lock and never waits for
-// the control plane.
+// the control plane. A [Change] is built on another goroutine, and only swapped in.
 package dataplane
 
 import (
-	"errors"
-	"fmt"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/spangate/spangate/dataplane/port"
@@ -41,6 +41,8 @@ type Span struct {
 	Number int // in the port's layout
 	Span   driver.Span
 	Links  []Link
+	// Loopback raises that alarm, and stops the links. The loop itself is made with [driver.Looper].
+	Loopback bool
 }
 
 // Link describes a link. Exactly one of MTP2 and LAPD is set.
@@ -53,12 +55,13 @@ type Link struct {
 	Rate      hdlc.Rate
 	MTP2      *mtp2.Config
 	LAPD      *lapd.Config
+	Mode      Mode
 }
 
 // Worker serves a set of devices from one goroutine.
 type Worker struct {
 	devices []*device
-	links   []*link // by number; nil for those of other workers
+	links   []*link // by slot; nil for those of other workers
 	bell    *port.Bell
 	control *port.Bell
 	rung    []int
@@ -67,61 +70,41 @@ type Worker struct {
 	hold    time.Duration
 	report  report                // of the link being published
 	scratch [port.MaxPayload]byte // the frame being sent
+	now     time.Duration         // of the last turn
+	byFD    []*device             // while Run runs
+	port    *port.Port
+	errand  atomic.Pointer[errand]
+
+	// outside is held by those who start, end or change the worker. Its loop never takes it.
+	outside sync.Mutex
+	waiter  *waiter // while Run runs
 }
 
 type device struct {
 	driver.Device
 	signalled driver.Signalled // the same, if it is one
 	due       time.Duration
-	spans     []span
+	spans     []*span
 }
 
 // NewWorker opens the links' channels. The devices stay the caller's to close.
 func NewWorker(cfg Config) (*Worker, error) {
-	w := &Worker{bell: cfg.Port.WorkerBell(cfg.Number), control: cfg.Port.ControlBell(), busy: cfg.Busy, hold: cfg.Hold}
-	if w.hold == 0 {
-		w.hold = 5 * time.Second
+	// The tables have room for any slot, and take memory only where they are used.
+	w := &Worker{bell: cfg.Port.WorkerBell(cfg.Number), control: cfg.Port.ControlBell(),
+		links: make([]*link, port.LinkSlots), rung: make([]int, 0, port.LinkSlots)}
+	c, err := w.Prepare(cfg)
+	if err != nil {
+		return nil, err
 	}
-	w.links, w.rung = make([]*link, w.bell.Size()), make([]int, 0, w.bell.Size())
-	for _, deviceCfg := range cfg.Devices {
-		d := &device{Device: deviceCfg.Device}
-		d.signalled, _ = d.Device.(driver.Signalled)
-		for _, spanCfg := range deviceCfg.Spans {
-			s, err := w.newSpan(cfg.Port, d, spanCfg)
-			if err != nil {
-				return nil, err
-			}
-			d.spans = append(d.spans, s)
-		}
-		w.devices = append(w.devices, d)
-	}
-	return w, nil
-}
-
-func (w *Worker) newSpan(p *port.Port, d *device, cfg Span) (span, error) {
-	s := span{status: cfg.Span.Status(), shared: p.Span(cfg.Number)}
-	s.published.Alarms = driver.Red // as layer 2 starts
-	s.shared.SetAlarms(port.Red)
-	s.shared.SetIO(s.status.IO)
-	s.shared.SetRemark([]byte(s.status.Detail), false)
-	for _, linkCfg := range cfg.Links {
-		if (linkCfg.MTP2 == nil) == (linkCfg.LAPD == nil) {
-			return s, errors.New("link " + linkCfg.Name + ": exactly one of MTP2 and LAPD must be set")
-		}
-		l, err := newLink(w, d, p.LineSide(linkCfg.Number), cfg.Span, linkCfg)
-		if err != nil {
-			return s, fmt.Errorf("link %s: %w", linkCfg.Name, err)
-		}
-		s.links = append(s.links, l)
-		w.links[linkCfg.Number] = l
-	}
-	return s, nil
+	return w, c.Commit()
 }
 
 // turn serves every device that is due, to completion, and returns when the next is.
 func (w *Worker) turn(now time.Duration) time.Duration {
-	for _, number := range w.bell.Take(w.rung) {
-		if l := w.links[number]; l != nil {
+	w.now = now
+	w.bell.Beat()
+	for _, slot := range w.bell.Take(w.rung) {
+		if l := w.links[slot]; l != nil {
 			l.called = true
 			l.device.due = 0
 		}
@@ -143,8 +126,7 @@ func (w *Worker) turn(now time.Duration) time.Duration {
 func (d *device) turn(now time.Duration) {
 	d.Poll(now)
 	due := driver.Never
-	for i := range d.spans {
-		s := &d.spans[i]
+	for _, s := range d.spans {
 		if s.status.Alarms != s.published.Alarms {
 			s.alarmsChanged(now)
 		}
@@ -153,8 +135,8 @@ func (d *device) turn(now time.Duration) {
 		}
 	}
 	d.Flush(now)
-	for i := range d.spans {
-		d.spans[i].publish()
+	for _, s := range d.spans {
+		s.publish()
 	}
 	d.due = min(due, d.Deadline())
 }

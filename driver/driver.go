@@ -6,7 +6,8 @@
 //
 // Spans and channels are opened before the first turn. From then on a device
 // belongs to one goroutine, and no method of it, its spans or its channels
-// allocates, blocks or takes a lock.
+// allocates, blocks or takes a lock. [Changeable] and [Looper] say what
+// another goroutine may do meanwhile.
 //
 // Time is a [time.Duration] since any fixed origin, and never goes back.
 package driver
@@ -47,6 +48,26 @@ type Span interface {
 	Open(ChannelConfig) (Channel, error)
 	// Status points at the span's state, which Poll and Flush keep current.
 	Status() *Status
+}
+
+// Changeable is a Span whose channels come and go while it runs, unnoticed by its others.
+//
+// Reserve and Release do what may allocate or block, on one goroutine other than the device's.
+// Attach and Detach are for the device's, between two turns. No two of the four run at once.
+type Changeable interface {
+	// Reserve is Open, but the channel takes no part in the turns yet.
+	Reserve(ChannelConfig) (Channel, error)
+	Attach(Channel)
+	// Detach ends a channel's part in the turns. Its timeslots then carry no frames.
+	Detach(Channel)
+	// Release frees the timeslots of a channel that is not attached.
+	Release(Channel)
+}
+
+// Looper is a Span that can send back to the line all that it receives. What its channels send is then lost.
+type Looper interface {
+	// Loop may block, and is for the same goroutine as [Changeable.Reserve].
+	Loop(on bool) error
 }
 
 // ChannelConfig says which part of a span a link uses.

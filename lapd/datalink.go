@@ -145,6 +145,11 @@ func (d *dataLink) giveUp(now time.Duration) {
 
 func (d *dataLink) establishRequest(now time.Duration) {
 	d.wanted, d.refuse = true, false
+	if d.link.stopped {
+		d.wanted = d.permanent
+		d.indicate(ReleaseIndication, CauseStopped)
+		return
+	}
 	if d.established() {
 		// §5.7.1 would reset the link, but an ASP asks this whenever it returns.
 		d.indicate(EstablishConfirm, CauseRequested)
@@ -175,6 +180,9 @@ func (d *dataLink) releaseRequest(now time.Duration, refuse bool) {
 
 // try starts an establishment from TEIAssigned, as soon as the last failure allows.
 func (d *dataLink) try(now time.Duration) {
+	if d.link.stopped {
+		return
+	}
 	if now < d.notBefore {
 		d.deadline = d.notBefore
 		return
@@ -198,7 +206,7 @@ func (d *dataLink) reestablish(now time.Duration, why Cause) {
 // enter changes mode, which clears the exception conditions and all that was
 // still to be sent in the old one, bar UA and DM.
 func (d *dataLink) enter(s State) {
-	if d.established() && s < MultipleFrameEstablished && d.permanent && !d.releasing {
+	if d.established() && s < MultipleFrameEstablished && d.permanent && !d.releasing && !d.link.stopped {
 		d.link.counters.Failures++
 	}
 	d.state, d.retries, d.deadline, d.inT200 = s, 0, Never, false

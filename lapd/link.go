@@ -24,9 +24,10 @@ const (
 
 // Link is one D channel. It multiplexes its data links, unacknowledged transfer and TEI management.
 type Link struct {
-	work   bool // false only while there is certainly nothing to transmit
-	lineUp bool
-	busy   bool // own receiver busy; it is layer 3's condition, so it outlives a reset
+	work    bool // false only while there is certainly nothing to transmit
+	lineUp  bool
+	stopped bool
+	busy    bool // own receiver busy; it is layer 3's condition, so it outlives a reset
 
 	links     []dataLink // those of each terminal are together
 	terminals []terminal
@@ -133,7 +134,7 @@ func (l *Link) Send(now time.Duration, id DLCI, pdu []byte) error {
 }
 
 // SendUnit is DL-UNIT DATA request (§5.2.2), to one TEI or to [GroupTEI]. It has
-// the errors of [Link.Send], but gives [ErrReleased] only while the line is down.
+// the errors of [Link.Send], but gives [ErrReleased] only while the line is down or the link is stopped.
 func (l *Link) SendUnit(id DLCI, pdu []byte) error {
 	var room [unnumberedHeader]byte
 	header := append(appendAddress(room[:0], id, l.cfg.Side, true), byte(kindUI))
@@ -142,7 +143,7 @@ func (l *Link) SendUnit(id DLCI, pdu []byte) error {
 		return ErrUnknownDLCI
 	case len(pdu) > l.cfg.N201:
 		return ErrTooLong
-	case !l.lineUp:
+	case !l.lineUp || l.stopped:
 		return ErrReleased
 	case !l.units.push(header, pdu):
 		return ErrFull

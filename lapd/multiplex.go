@@ -49,7 +49,7 @@ func (l *Link) route(now time.Duration, f frame) bool {
 		return false
 	case f.kind() != kindUI:
 		d.receive(now, f)
-	case l.layer3.UnitData(id, f.info()): // §5.2.3
+	case !l.stopped && l.layer3.UnitData(id, f.info()): // §5.2.3
 		l.counters.RxPDUs++
 	default:
 		l.counters.Discarded++

@@ -9,7 +9,7 @@ import (
 
 func (d *dataLink) teiAssignedFrame(now time.Duration, f frame) {
 	switch k := f.kind(); {
-	case k == kindSABME && !d.refuse: // §5.5.1.2
+	case k == kindSABME && !d.refuse && !d.link.stopped: // §5.5.1.2
 		d.respond(kindUA, f.pf())
 		d.startTransfer(now, CauseSABME, true)
 	case k == kindSABME, k == kindDISC:

@@ -94,6 +94,7 @@ const (
 	CauseUnverifiedTEI               // the network did not answer identity verify
 	CauseNotAssigned                 // N202 was spent on identity requests
 	CauseNoRoom                      // all of Config.AutomaticTEIs are in use
+	CauseStopped                     // see Link.SetStopped
 )
 
 func (c Cause) String() string {
@@ -116,6 +117,7 @@ func (c Cause) String() string {
 		CauseUnverifiedTEI:  "the network did not verify the TEI",
 		CauseNotAssigned:    "the network denied or ignored N202 requests for a TEI",
 		CauseNoRoom:         "a terminal asked for a TEI, and all that are configured are in use",
+		CauseStopped:        "the operator stopped or changed the link, or its span",
 	})
 }
 

@@ -53,6 +53,8 @@ const (
 	CauseLineDown
 	CauseEIM
 	CauseOutage
+	// CauseStopped is for a caller that reports a [Link.Stop] which level 3 did not ask for.
+	CauseStopped
 )
 
 // String says what happened, and what to check.
@@ -72,7 +74,8 @@ func (c Cause) String() string {
 		"the far end began to align again",
 		"the line is down",
 		"too many errored intervals in service; check the line and its clock source",
-		"a processor is out, and this variant cannot signal that; check that an ASP is active")
+		"a processor is out, and this variant cannot signal that; check that an ASP is active",
+		"the operator stopped or changed the link, or its span")
 }
 
 func name[T ~uint8](v T, names ...string) string {

@@ -41,6 +41,9 @@ func (l *Link) resetSequence() {
 	l.octetsHeld = 0
 }
 
+// StatusSent reports whether Transmit has given the present fill, such as SIOS after [Link.Stop].
+func (l *Link) StatusSent() bool { return !l.tx.changed }
+
 // Pending reports whether Transmit has something new. A line that is not
 // synchronous need not carry the same fill, or PCR's cycle, at full speed.
 func (l *Link) Pending() bool {

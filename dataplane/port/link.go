@@ -93,7 +93,8 @@ type linkBlock struct {
 	unattended atomic.Uint32
 	counters   [linkCounters]atomic.Uint64
 	congestion atomic.Uint32
-	_          [2*cacheLine - 12 - 8*linkCounters]byte
+	awaited    atomic.Uint32
+	_          [2*cacheLine - 16 - 8*linkCounters]byte
 	mdlErrors  [MDLErrors]atomic.Uint64
 	_          [8]byte
 	dChannel   DChannel
@@ -131,6 +132,12 @@ func (s LinkStatus) AddMDLErrors(code int, n uint64) { s.block.mdlErrors[code].A
 
 // Unattended reports whether the control plane has said that no ASP serves the link.
 func (s LinkStatus) Unattended() bool { return s.block.unattended.Load() != 0 }
+
+// Awaited reports whether an Establish waits for the operator to start the link.
+func (s LinkStatus) Awaited() bool { return s.block.awaited.Load() != 0 }
+
+// SetAwaited is for the dataplane.
+func (s LinkStatus) SetAwaited(awaited bool) { s.block.awaited.Store(uint32(Switch(awaited))) }
 
 // LineSide is a link as its worker sees it.
 type LineSide struct {

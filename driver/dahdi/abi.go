@@ -22,6 +22,7 @@ const (
 	reqGetParams    = request(toKernel | fromKernel | 5 | unsafe.Sizeof(params{})<<16)
 	reqGetEvent     = request(fromKernel | 8 | ofInt)
 	reqSpanStat     = request(toKernel | fromKernel | 10 | spanInfoSize<<16)
+	reqMaint        = request(toKernel | 11 | unsafe.Sizeof(maintenance{})<<16)
 	reqSpanConfig   = request(toKernel | 18 | unsafe.Sizeof(lineConfig{})<<16)
 	reqChanConfig   = request(toKernel | 19 | unsafe.Sizeof(chanConfig{})<<16)
 	reqSetBufInfo   = request(toKernel | 27 | unsafe.Sizeof(bufferInfo{})<<16)
@@ -110,6 +111,10 @@ type spanInfo struct {
 	_                  [2]int32
 	kind               [6]byte
 }
+
+type maintenance struct{ span, command int32 }
+
+const maintNone, maintLineLoop = 0, 2
 
 type lineConfig struct {
 	span                       int32

@@ -22,6 +22,7 @@ var structures = map[string]struct {
 		"spanno desc alarms bpvcount crc4count fascount fecount cvcount numchans totalchans lineconfig spantype"},
 	"dahdi_lineconfig": {reflect.TypeFor[lineConfig](), unsafe.Sizeof(lineConfig{}), "span lbo lineconfig sync"},
 	"dahdi_chanconfig": {reflect.TypeFor[chanConfig](), unsafe.Sizeof(chanConfig{}), "chan sigtype master"},
+	"dahdi_maintinfo":  {reflect.TypeFor[maintenance](), unsafe.Sizeof(maintenance{}), "spanno command"},
 	"dahdi_bufferinfo": {reflect.TypeFor[bufferInfo](), unsafe.Sizeof(bufferInfo{}), "numbufs bufsize"},
 }
 
@@ -39,6 +40,7 @@ var constants = map[string]request{
 	"EVENT_READ_OVERRUN": eventReadOverrun, "EVENT_WRITE_UNDERRUN": eventWriteUnderrun,
 	"FLUSH_READ": flushRead, "FLUSH_EVENT": flushEvents, "GET_PARAMS_RETURN_MASTER": returnMaster,
 	"MAX_NUM_BUFS": maxBuffers, "MAX_EVENTSIZE": maxEvents, "MAX_BUF_SPACE": bufferSpace,
+	"MAINT": reqMaint, "MAINT_NONE": maintNone, "MAINT_NETWORKLINELOOP": maintLineLoop,
 	"POLICY_IMMEDIATE": 0, "LAW_DEFAULT": 0,
 }
 

@@ -25,11 +25,12 @@ type claim struct {
 type session struct {
 	sys     system
 	cfg     Config
-	claims  []claim
+	claims  []*claim
 	control int
 	base    int32 // the channel number of timeslot 0, if there were one
+	looped  bool
 	fault   fault
-	remark  []byte
+	remark  []byte // about the fault
 
 	// The arguments of calls, which would be allocated if they were on the stack.
 	info    spanInfo
@@ -38,6 +39,8 @@ type session struct {
 	channel chanConfig
 	buffers bufferInfo
 	number  int32
+
+	maintenance maintenance
 }
 
 // attach leaves everything open, or a fault and nothing open.
@@ -46,8 +49,6 @@ func (s *session) attach() {
 	if s.fault = s.try(); s.fault.failed() {
 		s.detach()
 		s.remark = appendFault(s.remark[:0], s.fault, &s.cfg, &s.info)
-	} else {
-		s.remark = appendModes(s.remark[:0], s.claims)
 	}
 }
 
@@ -68,10 +69,12 @@ func (s *session) release(fd *int) {
 
 func (s *session) try() fault {
 	// Nothing is changed until every timeslot is known to be free.
-	for _, step := range [...]func(*session) fault{
-		(*session).findSpan, (*session).findChannels, (*session).checkFree,
-		(*session).configureLine, (*session).configureChannels, (*session).startSpan, (*session).openChannels,
-	} {
+	return s.inTurn((*session).findSpan, (*session).findChannels, (*session).checkFree, (*session).configureLine,
+		(*session).configureChannels, (*session).startSpan, (*session).restoreLoop, (*session).openChannels)
+}
+
+func (s *session) inTurn(steps ...func(*session) fault) fault {
+	for _, step := range steps {
 		if f := step(s); f.failed() {
 			return f
 		}
@@ -123,7 +126,7 @@ func (s *session) master() int32 { return s.params.channel >> 16 }
 // checkFree opens each timeslot for a moment, since DAHDI would reconfigure one under the program that has it.
 func (s *session) checkFree() fault {
 	for i := range s.claims {
-		c := &s.claims[i]
+		c := s.claims[i]
 		for timeslot := c.first; timeslot < c.first+c.width; timeslot++ {
 			if errno := s.getParams(s.base + int32(timeslot)); errno != 0 {
 				return fault{notOpened, errno, timeslot}
@@ -179,7 +182,7 @@ func (s *session) configureChannels() fault {
 		return f
 	}
 	for i := range s.claims {
-		c, errno := &s.claims[i], unix.Errno(0)
+		c, errno := s.claims[i], unix.Errno(0)
 		for _, c.mode = range c.candidates {
 			// A card may have the mode, and no controller left for it.
 			if errno = s.setSignalling(c.first, modes[c.mode].signalling, 0); errno == 0 {
@@ -214,7 +217,7 @@ func (s *session) dissolveBundles() fault {
 
 func (s *session) claimed(timeslot int) bool {
 	for i := range s.claims {
-		if c := &s.claims[i]; timeslot >= c.first && timeslot < c.first+c.width {
+		if c := s.claims[i]; timeslot >= c.first && timeslot < c.first+c.width {
 			return true
 		}
 	}
@@ -236,7 +239,7 @@ func (s *session) startSpan() fault {
 
 func (s *session) openChannels() fault {
 	for i := range s.claims {
-		c := &s.claims[i]
+		c := s.claims[i]
 		if f := s.specify(&c.fd, s.base+int32(c.first), c.first); f.failed() {
 			return f
 		}

@@ -11,6 +11,7 @@ type channel struct {
 	carrier
 	device *Device
 	fd     int
+	claim  *claim
 }
 
 // interruptions is how often one read or write is tried again after events.

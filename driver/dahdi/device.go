@@ -6,7 +6,6 @@
 package dahdi
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -40,7 +39,7 @@ type carrier interface {
 	end() time.Duration
 }
 
-// Device is one span. It implements [driver.Device], [driver.Signalled] and [driver.Span].
+// Device is one span. It implements [driver.Device], [driver.Signalled], [driver.Span], [driver.Changeable] and [driver.Looper].
 type Device struct {
 	sys      system
 	epoll    int
@@ -62,8 +61,9 @@ type Device struct {
 	number int32
 	text   [remarkRoom]byte
 
-	timeslots tdm.Claims
-	keeper    keeper
+	byTimeslot [32]*channel // by its first
+	timeslots  tdm.Claims
+	keeper     keeper
 }
 
 type cardCounts struct{ crc, alignment, framing, bipolar, coding uint32 }
@@ -79,7 +79,7 @@ func open(cfg Config, sys system) (*Device, error) {
 	if err != nil {
 		return nil, fmt.Errorf("DAHDI span %d: creating an epoll descriptor: %w", cfg.Number, err)
 	}
-	d := &Device{sys: sys, epoll: epoll, remark: driver.Remark{Text: make([]byte, 0, remarkRoom)}}
+	d := &Device{sys: sys, epoll: epoll, channels: make([]*channel, 0, cfg.Line.Timeslots()), remark: driver.Remark{Text: make([]byte, 0, remarkRoom)}}
 	d.status = driver.Status{IO: "dahdi", Alarms: driver.Red, Remark: &d.remark}
 	d.keeper.session = session{sys: sys, cfg: cfg, control: closed, remark: make([]byte, 0, remarkRoom)}
 	d.keeper.procPath = path(fmt.Sprintf("/proc/dahdi/%d\x00", cfg.Number))
@@ -88,33 +88,14 @@ func open(cfg Config, sys system) (*Device, error) {
 
 // Open implements [driver.Span].
 func (d *Device) Open(cfg driver.ChannelConfig) (driver.Channel, error) {
-	k := &d.keeper
-	if k.stop != nil {
+	if d.keeper.stop != nil {
 		return driver.Channel{}, errors.New("the span has been started")
 	}
-	tries, err := candidates(k.cfg.HDLC, cfg)
-	if err != nil {
-		return driver.Channel{}, err
+	c, err := d.Reserve(cfg)
+	if err == nil {
+		d.Attach(c)
 	}
-	width, err := d.timeslots.Add(k.cfg.Line, cfg)
-	if err != nil {
-		return driver.Channel{}, err
-	}
-	c := &channel{device: d, fd: closed}
-	wanted := claim{first: cfg.Timeslot, width: width, candidates: tries, rate: 64, fd: closed}
-	var opened driver.Channel
-	if tries[0] == Clear {
-		octets := newClearChannel(c, width, cmp.Or(k.cfg.Buffer, defaultBuffer), cfg.ReceiveOnly)
-		c.carrier, opened.Octets, wanted.bufferSize = octets, octets, int32(octets.block)
-	} else {
-		if cfg.Bits == 7 {
-			wanted.rate = 56
-		}
-		frames := newFrameChannel(c, int(wanted.rate), cfg.Content == driver.SignalUnits)
-		c.carrier, opened.Frames, wanted.bufferSize = frames, frames, frameBuffer
-	}
-	d.channels, k.claims = append(d.channels, c), append(k.claims, wanted)
-	return opened, nil
+	return c, err
 }
 
 // Status implements [driver.Span].
@@ -143,7 +124,7 @@ func (d *Device) Poll(now time.Duration) {
 		for _, e := range d.events[:d.sys.ready(d.epoll, d.events[:])] {
 			// Each call on a removed channel sleeps, so one is enough.
 			if d.gone = d.gone || e.Events&(unix.EPOLLERR|unix.EPOLLHUP) != 0; !d.gone {
-				d.channels[e.Fd].take()
+				d.byTimeslot[e.Fd].take()
 			}
 		}
 	}
@@ -181,34 +162,26 @@ func (d *Device) adopt() bool {
 	if k.holder.Load() != offered {
 		return false
 	}
-	setRemark(&d.remark, k.remark, k.fault.failed())
 	if k.fault.failed() {
+		setRemark(&d.remark, k.remark, true)
 		k.holder.Store(withKeeper)
 		return false
 	}
 	k.holder.Store(withWorker)
 	d.attached, d.gone, d.inspectAt, d.counted = true, false, d.now, k.info.counts()
-	for i, c := range d.channels {
-		c.fd = k.claims[i].fd
-		d.events[0] = unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLPRI, Fd: int32(i)}
-		if errno := d.sys.watch(d.epoll, unix.EPOLL_CTL_ADD, c.fd, &d.events[0]); errno != 0 {
-			d.surrender(fault{notOpened, errno, k.claims[i].first})
+	for _, c := range d.channels {
+		if !d.start(c) {
 			return false
 		}
-		c.flush(flushRead | flushEvents) // what came while nobody read is stale
-		c.start(k.claims[i].mode)
 	}
+	d.remarkModes()
 	return true
 }
 
 // surrender gives the descriptors to the keeper to close, and to try again.
 func (d *Device) surrender(why fault) {
 	for _, c := range d.channels {
-		if c.fd != closed {
-			_ = d.sys.watch(d.epoll, unix.EPOLL_CTL_DEL, c.fd, nil) // it fails only if it was never added
-		}
-		c.fd = closed
-		c.stop()
+		d.stop(c)
 	}
 	d.attached, d.status.Alarms = false, driver.Red
 	setRemark(&d.remark, appendFault(d.text[:0], why, &d.keeper.cfg, &d.info), true)
@@ -260,7 +233,7 @@ func (d *Device) Deadline() time.Duration { return d.due }
 // FD implements [driver.Device]. It gathers the channels, which come and go with the card.
 func (d *Device) FD() int { return d.epoll }
 
-// Close implements [driver.Device]. The span stays configured and running.
+// Close implements [driver.Device]. The span stays configured and running, but not looped.
 func (d *Device) Close() error {
 	if d.epoll == closed {
 		return nil
@@ -269,8 +242,9 @@ func (d *Device) Close() error {
 		close(k.stop)
 		<-k.stopped
 	}
+	err := d.Loop(false)
 	d.keeper.detach()
-	err := unix.Close(d.epoll)
+	err = errors.Join(err, unix.Close(d.epoll))
 	d.epoll = closed
 	return err
 }

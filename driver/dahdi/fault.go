@@ -36,6 +36,7 @@ const (
 		"choose ones that dahdi_scan lists for it, and see dmesg"
 	modeRefused = "timeslot {timeslot} of DAHDI span {span} refuses every mode that suits its link ({errno}); " +
 		`set hdlc = "auto", and on an E1 that is configured for CAS set framing`
+	notLooped  = "DAHDI span {span} cannot be looped or unlooped ({errno}); its card's driver may have no maintenance modes, so loop it further down the line"
 	notStarted = "DAHDI span {span} does not start ({errno}); see dmesg"
 	notOpened  = "timeslot {timeslot} of DAHDI span {span} cannot be opened ({errno}); see dmesg, and the limit on open files"
 	notReached = "/dev/dahdi cannot be used ({errno}); see dmesg, and the limit on open files"
@@ -86,11 +87,12 @@ func appendFault(b []byte, f fault, cfg *Config, info *spanInfo) []byte {
 }
 
 // appendModes says who does each link's HDLC, as in "mtp2 on 1, 2; hardhdlc on 16".
-func appendModes(b []byte, claims []claim) []byte {
+func appendModes(b []byte, channels []*channel) []byte {
 	for mode := MTP2; mode <= Clear; mode++ {
 		named := false
-		for i := range claims {
-			if claims[i].mode != mode {
+		for _, channel := range channels {
+			c := channel.claim
+			if c.mode != mode {
 				continue
 			}
 			switch {
@@ -102,8 +104,8 @@ func appendModes(b []byte, claims []claim) []byte {
 			default:
 				b, named = append(append(b, modes[mode].name...), " on "...), true
 			}
-			if b = appendNumber(b, claims[i].first); claims[i].width > 1 {
-				b = appendNumber(append(b, '-'), claims[i].first+claims[i].width-1)
+			if b = appendNumber(b, c.first); c.width > 1 {
+				b = appendNumber(append(b, '-'), c.first+c.width-1)
 			}
 		}
 	}

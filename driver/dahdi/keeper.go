@@ -2,6 +2,7 @@ package dahdi
 
 import (
 	"bytes"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 type keeper struct {
 	session
 	holder atomic.Uint32
+	// busy keeps the keeper's steps apart from changes. The worker never takes it.
+	busy sync.Mutex
 
 	slips     atomic.Uint64
 	cardSlips uint32 // the card's count when it was last read
@@ -45,7 +48,12 @@ func (k *keeper) run() {
 	}
 }
 
+// working reports that the span is open, and will not be opened anew before busy is let go.
+func (k *keeper) working() bool { return k.control != closed && k.holder.Load() != withKeeper }
+
 func (k *keeper) step() {
+	k.busy.Lock()
+	defer k.busy.Unlock()
 	switch k.holder.Load() {
 	case withKeeper:
 		if k.attach(); !k.fault.failed() {

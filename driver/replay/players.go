@@ -47,13 +47,17 @@ type framePlayer struct {
 // framesPerTurn bounds a turn in each direction.
 const framesPerTurn = 64
 
-func (p *framePlayer) Open(driver.ChannelConfig) (driver.Channel, error) {
+func (p *framePlayer) Reserve(driver.ChannelConfig) (driver.Channel, error) {
 	if p.opened {
 		return driver.Channel{}, errOneLink
 	}
 	p.opened = true
 	return driver.Channel{Frames: p}, nil
 }
+
+func (p *framePlayer) Attach(driver.Channel)  {}
+func (p *framePlayer) Detach(driver.Channel)  {}
+func (p *framePlayer) Release(driver.Channel) { p.opened = false }
 
 func (p *framePlayer) play(at time.Duration) (next time.Duration, more bool) {
 	p.next = p.advance(at, framesPerTurn)
@@ -114,29 +118,34 @@ type rawPlayer struct {
 	data   []byte
 	status *driver.Status
 	line   driver.Line
-	size   int // of a millisecond; 0 with no link
+	wanted int // the size for the link that is reserved; 0 with none
+	size   int // of a millisecond; 0 until there is a link
 	played int // milliseconds
 	turn   []byte
 	sink   []byte // nil for a link that only receives
 }
 
-func (p *rawPlayer) Open(cfg driver.ChannelConfig) (driver.Channel, error) {
-	if p.size != 0 {
+func (p *rawPlayer) Reserve(cfg driver.ChannelConfig) (driver.Channel, error) {
+	if p.wanted != 0 {
 		return driver.Channel{}, errOneLink
 	}
 	width, err := new(tdm.Claims).Add(p.line, cfg)
 	if err != nil {
 		return driver.Channel{}, err
 	}
-	if p.size = width * tdm.Samples; !cfg.ReceiveOnly {
-		p.sink = make([]byte, tdm.MaxBatch*p.size)
+	if p.wanted, p.sink = width*tdm.Samples, nil; !cfg.ReceiveOnly {
+		p.sink = make([]byte, tdm.MaxBatch*p.wanted)
 	}
 	return driver.Channel{Octets: p}, nil
 }
 
+func (p *rawPlayer) Attach(driver.Channel)  { p.size = p.wanted }
+func (p *rawPlayer) Detach(driver.Channel)  {}
+func (p *rawPlayer) Release(driver.Channel) { p.wanted = 0 }
+
 func (p *rawPlayer) play(at time.Duration) (next time.Duration, more bool) {
 	size := max(p.size, tdm.Samples)
-	rest := p.data[p.played*size:]
+	rest := p.data[min(p.played*size, len(p.data)):] // a wider link may have come since
 	due := min(max(int(at/tdm.Period)+1-p.played, 0), tdm.MaxBatch, (len(rest)+size-1)/size)
 	p.turn, p.played = rest[:min(due*size, len(rest))], p.played+due
 	p.status.RxFrames += uint64(due)

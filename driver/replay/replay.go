@@ -30,7 +30,7 @@ type Config struct {
 
 // player gives a tape to the channels.
 type player interface {
-	Open(driver.ChannelConfig) (driver.Channel, error)
+	driver.Changeable
 	// play starts a turn at a time on the tape. It returns the time of the next, and whether there is one.
 	play(at time.Duration) (next time.Duration, more bool)
 	// rest starts a turn in which nothing arrives.
@@ -38,7 +38,7 @@ type player interface {
 	rewind()
 }
 
-// Device is a replayed span. It implements [driver.Device] and [driver.Span].
+// Device is a replayed span. It implements [driver.Device], [driver.Span] and [driver.Changeable].
 type Device struct {
 	player
 	status   driver.Status
@@ -92,6 +92,15 @@ func newDevice(t *tape, cfg Config) *Device {
 		d.player = &spanPlayer{reel: reel{tape: t, status: &d.status}, Batch: tdm.NewBatch(cfg.Line)}
 	}
 	return d
+}
+
+// Open implements [driver.Span].
+func (d *Device) Open(cfg driver.ChannelConfig) (driver.Channel, error) {
+	c, err := d.Reserve(cfg)
+	if err == nil {
+		d.Attach(c)
+	}
+	return c, err
 }
 
 // Status implements [driver.Span].

@@ -29,7 +29,7 @@ type Config struct {
 
 // depth is how many frames a receiver may fall behind. Then the sender waits,
 // so a stalled process delays the stream but never damages it.
-const depth = 128
+const depth = tdm.Buffers
 
 // pair carries one direction: a single-producer, single-consumer ring of frames.
 type pair struct {
@@ -48,6 +48,10 @@ func New(cfg Config) (near, far *End) {
 	cfg.Seed = ^cfg.Seed
 	return near, newEnd(cfg, &cable[1], &cable[0])
 }
+
+// Opposite returns a new end for the other side of a line from [New], in place of
+// the one that was there, which nobody may use any more. This end may be running.
+func (e *End) Opposite(cfg Config) *End { return newEnd(cfg, e.in, e.out) }
 
 // Loopback returns an end that receives what it sends.
 func Loopback(cfg Config) *End {
@@ -140,8 +144,6 @@ func newEnd(cfg Config, out, in *pair) *End {
 	e := &End{cfg: cfg, out: out, in: in, batch: tdm.NewBatch(cfg.Line)}
 	e.status = driver.Status{IO: "sim", Alarms: driver.Red}
 	e.noise.random.Seed(cfg.Seed, 0)
-	for i := range out.frames {
-		copy(out.frames[i][:], tdm.Ones[:])
-	}
+	e.batch.Wipe()
 	return e
 }

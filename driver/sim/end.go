@@ -43,6 +43,21 @@ func (e *End) SetCut(cut bool) { e.cut.Store(cut) }
 // Open implements [driver.Span].
 func (e *End) Open(cfg driver.ChannelConfig) (driver.Channel, error) { return e.batch.Open(cfg) }
 
+// Reserve implements [driver.Changeable].
+func (e *End) Reserve(cfg driver.ChannelConfig) (driver.Channel, error) { return e.batch.Reserve(cfg) }
+
+// Attach implements [driver.Changeable].
+func (e *End) Attach(c driver.Channel) { e.batch.Attach(c) }
+
+// Detach implements [driver.Changeable].
+func (e *End) Detach(c driver.Channel) { e.batch.Detach(c) }
+
+// Release implements [driver.Changeable].
+func (e *End) Release(c driver.Channel) { e.batch.Release(c) }
+
+// Loop implements [driver.Looper].
+func (e *End) Loop(on bool) error { return e.batch.Loop(on) }
+
 // Status implements [driver.Span].
 func (e *End) Status() *driver.Status { return &e.status }
 

@@ -8,6 +8,7 @@ package socket
 import (
 	"errors"
 	"os"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -26,6 +27,7 @@ type Device struct {
 	listener int
 	conn     int
 	claimed  bool
+	looped   atomic.Bool
 	due      time.Duration
 	status   driver.Status
 	rx, tx   batch
@@ -62,6 +64,24 @@ func (d *Device) Open(driver.ChannelConfig) (driver.Channel, error) {
 	return driver.Channel{Frames: (*channel)(d)}, nil
 }
 
+// Reserve implements [driver.Changeable].
+func (d *Device) Reserve(cfg driver.ChannelConfig) (driver.Channel, error) { return d.Open(cfg) }
+
+// Attach implements [driver.Changeable]. The far end stays connected while links come and go.
+func (d *Device) Attach(driver.Channel) {}
+
+// Detach implements [driver.Changeable].
+func (d *Device) Detach(driver.Channel) {}
+
+// Release implements [driver.Changeable].
+func (d *Device) Release(driver.Channel) { d.claimed = false }
+
+// Loop implements [driver.Looper].
+func (d *Device) Loop(on bool) error {
+	d.looped.Store(on)
+	return nil
+}
+
 // Status implements [driver.Span].
 func (d *Device) Status() *driver.Status { return &d.status }
 
@@ -90,6 +110,22 @@ func (d *Device) Poll(time.Duration) {
 	}
 	d.rx.end = n
 	d.status.RxFrames += uint64(n)
+	if d.looped.Load() {
+		d.reflect()
+	}
+}
+
+// reflect sends back the datagrams of this turn as they came, and leaves the channel none.
+func (d *Device) reflect() {
+	for ; d.rx.first < d.rx.end; d.rx.first++ {
+		if d.tx.end == batchSize {
+			d.status.UnsentFrames++
+			continue
+		}
+		datagram := d.rx.data[d.rx.first][:min(d.rx.messages[d.rx.first].length, maxDatagram)]
+		d.tx.vectors[d.tx.end].SetLen(copy(d.tx.data[d.tx.end][:], datagram))
+		d.tx.end++
+	}
 }
 
 func (d *Device) accept() {
@@ -176,7 +212,7 @@ func (c *channel) Receive() (frame []byte, ok bool) {
 	return c.rx.data[i][:m.length-fcsSize], true
 }
 
-func (c *channel) Ready() bool { return c.conn >= 0 && c.tx.end < batchSize }
+func (c *channel) Ready() bool { return c.conn >= 0 && c.tx.end < batchSize && !c.looped.Load() }
 
 func (c *channel) Send(frame []byte) {
 	if !c.Ready() || len(frame) > maxDatagram-fcsSize {

@@ -3,6 +3,7 @@
 package tdmoe
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 
 // readPerSpan bounds one Poll, so that a flood cannot hold up the worker's other devices.
 const readPerSpan = crowd
+
+// halfBatch is how many frames of each span a port is sure to take at once. Only a turn that catches up has more.
+const halfBatch = tdm.MaxBatch / 2
 
 // port moves Ethernet frames, with the meanings that [bpf.Port] gives its methods.
 type port interface {
@@ -23,58 +27,91 @@ type port interface {
 
 // Device is all the spans of one network interface. It implements [driver.Device].
 type Device struct {
-	port    port
+	port port
+	arrangement
+	clock  tdm.Clock
+	due    int           // the most frames that a trunk sends in this turn
+	polled time.Duration // when the last Poll was
+	again  time.Duration // the same, if it left work undone
+
+	local            [6]byte
+	name, io, detail string
+}
+
+// arrangement is all that depends on which spans a device has.
+type arrangement struct {
 	spans   []*span
 	trunks  []*trunk
 	byRoute map[route]*trunk
-	clock   tdm.Clock
-	due     int           // the most frames that a trunk sends in this turn
-	again   time.Duration // when the last Poll was, if it left work undone
-	queued  []*trunk      // the owner of each frame that the port took in this turn
+	queued  []*trunk // the owner of each frame that the port took in this turn
 }
 
 // newDevice takes spans that have passed [Config.check].
-func newDevice(p port, local [6]byte, spans []SpanConfig) *Device {
-	d := &Device{
-		port:    p,
-		byRoute: make(map[route]*trunk),
-		again:   driver.Never,
-		queued:  make([]*trunk, 0, len(spans)*tdm.MaxBatch),
+func newDevice(p port, local [6]byte, configs []SpanConfig) *Device {
+	var spans []*span
+	for _, cfg := range configs {
+		spans = append(spans, newSpan(cfg))
 	}
-	for _, cfg := range spans {
-		d.spans = append(d.spans, newSpan(cfg))
+	d := &Device{port: p, arrangement: arrange(spans, local, nil), again: driver.Never, local: local}
+	d.bind()
+	return d
+}
+
+// arrange changes no span, as some may be running. A trunk that was there before keeps its clock.
+func arrange(spans []*span, local [6]byte, before []*trunk) arrangement {
+	a := arrangement{spans: spans, byRoute: make(map[route]*trunk), queued: make([]*trunk, 0, len(spans)*tdm.MaxBatch)}
+	configs, followers := make([]SpanConfig, len(spans)), map[*span]*follower{}
+	for i, s := range spans {
+		configs[i] = s.cfg
 	}
-	for i, cfg := range spans {
-		members := []*span{d.spans[i]}
+	for _, t := range before {
+		for _, s := range t.spans {
+			followers[s] = t.follower
+		}
+	}
+	for i, cfg := range configs {
+		members := []*span{spans[i]}
 		if cfg.Multi {
 			if cfg.Subaddress != 0 {
 				continue
 			}
 			members = nil
-			for _, member := range group(spans, cfg) {
-				members = append(members, d.spans[member])
+			for _, member := range group(configs, cfg) {
+				members = append(members, spans[member])
 			}
 		}
 		t := newTrunk(members, cfg, local)
-		d.trunks = append(d.trunks, t)
+		for _, s := range members {
+			t.follower = cmp.Or(followers[s], t.follower)
+		}
+		a.trunks = append(a.trunks, t)
 		for _, peer := range cfg.peers() {
-			d.byRoute[route{newAddress(local, peer.MAC, peer.Subaddress), peer.VLAN}] = t
-			d.byRoute[route{newAddress(broadcast, peer.MAC, peer.Subaddress), peer.VLAN}] = t
+			a.byRoute[route{newAddress(local, peer.MAC, peer.Subaddress), peer.VLAN}] = t
+			a.byRoute[route{newAddress(broadcast, peer.MAC, peer.Subaddress), peer.VLAN}] = t
 		}
 	}
-	return d
+	return a
+}
+
+// bind points each span at its part of its trunk's frame.
+func (a *arrangement) bind() {
+	for _, t := range a.trunks {
+		for i, s := range t.spans {
+			s.part = t.parts[i]
+		}
+	}
 }
 
 var broadcast = [6]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
 
-// Span returns the span of Config.Spans[i].
+// Span returns the span of Config.Spans[i], or spans[i] of the last [Change].
 func (d *Device) Span(i int) driver.Span { return d.spans[i] }
 
 // Poll implements [driver.Device]. It makes no system call.
 func (d *Device) Poll(now time.Duration) {
 	more := d.read(now)
 	due, skipped := d.clock.Due(now)
-	d.due = 0
+	d.due, d.polled = 0, now
 	for _, t := range d.trunks {
 		more = t.begin(now, due, skipped) || more
 		d.due = max(d.due, t.due)
@@ -110,7 +147,11 @@ func (d *Device) Flush(time.Duration) {
 		return
 	}
 	d.queued = d.queued[:0]
+	dropped := 0
 	for i := range d.due {
+		if i == halfBatch { // the ring may have been made for fewer spans
+			dropped = d.port.Flush()
+		}
 		for _, t := range d.trunks {
 			switch {
 			case i >= t.due:
@@ -124,7 +165,7 @@ func (d *Device) Flush(time.Duration) {
 	d.due = 0
 	// The port does not say which frames it dropped. The cause is nearly always
 	// a lost carrier or a full queue, so they are the last.
-	sent := len(d.queued) - d.port.Flush()
+	sent := len(d.queued) - dropped - d.port.Flush()
 	for i, t := range d.queued {
 		t.count(i < sent)
 	}

@@ -71,6 +71,7 @@ func open(cfg Config) (*Device, error) {
 		return nil, err
 	}
 	d := newDevice(p, [6]byte(iface.HardwareAddr), cfg.Spans)
+	d.name, d.io, d.detail = cfg.Interface, io, detail
 	for _, s := range d.spans {
 		s.status.IO, s.status.Detail = io, detail
 	}
@@ -189,6 +190,6 @@ func openPort(iface *net.Interface, cfg Config) (p port, io, detail string, err 
 		}
 		detail = "AF_XDP was refused: " + err.Error()
 	}
-	p, err = openPacket(iface.Index, cfg.Spans)
+	p, err = openPacket(iface.Index, shapeOf(cfg.Spans))
 	return p, "af_packet", detail, err
 }

@@ -30,11 +30,39 @@ const (
 // version 3 holds frames back until a block fills or a timer fires.
 type packetPort struct {
 	fd      int
+	ifindex int
+	shape   shape
 	memory  []byte
 	rx, tx  packetRing
 	lent    packetSlot // holds the frame that Receive last returned
 	newest  packetSlot // the last that Send filled, until the kernel has taken it
 	stalled bool       // the last Flush could not pass its frames on
+}
+
+// shape is what a socket is made for. None of it can change on a socket that runs.
+type shape struct {
+	spans         int
+	multi, tagged bool
+}
+
+func shapeOf(spans []SpanConfig) shape {
+	need := shape{spans: max(len(spans), minRxSlots/rxSlotsPerSpan)}
+	for _, s := range spans {
+		need.multi, need.tagged = need.multi || s.Multi, need.tagged || s.VLAN != 0
+	}
+	return need
+}
+
+func (s shape) covers(need shape) bool {
+	return s.spans >= need.spans && (s.multi || !need.multi) && (s.tagged || !need.tagged)
+}
+
+// grownTo doubles the rings, so that spans which come one by one seldom need a new socket.
+func (s shape) grownTo(need shape) shape {
+	for s.spans < need.spans {
+		s.spans *= 2
+	}
+	return shape{s.spans, s.multi || need.multi, s.tagged || need.tagged}
 }
 
 type packetRing struct {
@@ -62,7 +90,7 @@ func (s packetSlot) link() *unix.RawSockaddrLinklayer {
 	return (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&s[slotHeader]))
 }
 
-func openPacket(ifindex int, spans []SpanConfig) (port, error) {
+func openPacket(ifindex int, s shape) (port, error) {
 	// Protocol 0 receives nothing until the rings exist and the socket is bound.
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if errors.Is(err, unix.EPERM) {
@@ -71,24 +99,22 @@ func openPacket(ifindex int, spans []SpanConfig) (port, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot open a packet socket: %w; the kernel and the sandbox must allow AF_PACKET", err)
 	}
-	p := &packetPort{fd: fd}
-	if err := p.setUp(ifindex, spans); err != nil {
+	p := &packetPort{fd: fd, ifindex: ifindex, shape: s}
+	if err := p.setUp(); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot set up AF_PACKET rings: %w", err), p.Close())
 	}
 	return p, nil
 }
 
-func (p *packetPort) setUp(ifindex int, spans []SpanConfig) (err error) {
+func (p *packetPort) setUp() (err error) {
 	size, protocol := plainSlot, uint16(EtherType)
-	for _, s := range spans {
-		if s.Multi {
-			size = multiSlot
-		}
-		if s.VLAN != 0 {
-			protocol = unix.ETH_P_ALL // only such a socket is told of the tags that the kernel removes
-		}
+	if p.shape.multi {
+		size = multiSlot
 	}
-	rx, tx := ringRequest(max(len(spans)*rxSlotsPerSpan, minRxSlots), size), ringRequest(len(spans)*txSlotsPerSpan, size)
+	if p.shape.tagged {
+		protocol = unix.ETH_P_ALL // only such a socket is told of the tags that the kernel removes
+	}
+	rx, tx := ringRequest(p.shape.spans*rxSlotsPerSpan, size), ringRequest(p.shape.spans*txSlotsPerSpan, size)
 	if err := errors.Join(
 		unix.SetsockoptInt(p.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(p.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, rx),
@@ -104,7 +130,7 @@ func (p *packetPort) setUp(ifindex int, spans []SpanConfig) (err error) {
 	split := int(rx.Frame_nr) * size
 	p.rx, p.tx = packetRing{slots: p.memory[:split], size: size}, packetRing{slots: p.memory[split:], size: size}
 	// The protocol is in network byte order, and our processors are little-endian.
-	return unix.Bind(p.fd, &unix.SockaddrLinklayer{Protocol: bits.ReverseBytes16(protocol), Ifindex: ifindex})
+	return unix.Bind(p.fd, &unix.SockaddrLinklayer{Protocol: bits.ReverseBytes16(protocol), Ifindex: p.ifindex})
 }
 
 // onlyTDMoE keeps other traffic out of the ring. It sees a frame once its tag is removed.
@@ -144,6 +170,17 @@ func (p *packetPort) Receive() []byte {
 	copy(frame, frame[tagSize:][:tagAt])
 	binary.BigEndian.PutUint32(frame[tagAt:], uint32(h.Vlan_tpid)<<16|uint32(h.Vlan_tci))
 	return frame
+}
+
+// keepLast discards all but the newest n of the frames that wait.
+func (p *packetPort) keepLast(n int) {
+	waiting := 0
+	for r := p.rx; waiting < len(r.slots)/r.size && r.current().status().Load()&unix.TP_STATUS_USER != 0; r.advance() {
+		waiting++
+	}
+	for ; waiting > n; waiting-- {
+		p.Receive()
+	}
 }
 
 func (p *packetPort) Send(frame []byte) bool {

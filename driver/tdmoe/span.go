@@ -20,13 +20,20 @@ type span struct {
 	size     int // of a frame's samples
 	redAfter time.Duration
 	counter  uint16
-	header   header // these two lie in the Ethernet frame being sent
-	samples  []byte
-	jitter   jitterBuffer
+	part
+	jitter jitterBuffer
+	cfg    SpanConfig
+}
+
+// part is what a span has of the Ethernet frame being sent.
+type part struct {
+	header  header
+	samples []byte
 }
 
 func newSpan(cfg SpanConfig) *span {
 	s := &span{
+		cfg:      cfg,
 		Batch:    tdm.NewBatch(cfg.Line),
 		status:   driver.Status{Alarms: driver.Red},
 		size:     cfg.Line.Timeslots() * tdm.Samples,

@@ -15,6 +15,7 @@ type route struct {
 // trunk is a flow of Ethernet frames to and from a peer: one span, or the spans of an ethmf group.
 type trunk struct {
 	spans    []*span // by their place in the frame
+	parts    [multiSpans]part
 	multi    bool
 	out      []byte // the Ethernet frame being sent
 	due      int    // frames to send in this turn
@@ -30,8 +31,8 @@ func newTrunk(spans []*span, cfg SpanConfig, local [6]byte) *trunk {
 	if !t.multi {
 		s := spans[0]
 		t.out = tagged(idleFrame(newAddress(cfg.Peer, local, cfg.Subaddress), s.size/tdm.Samples), cfg.tag())
-		s.samples = t.out[len(t.out)-s.size:]
-		s.header = t.out[len(t.out)-s.size-signallingSize(s.size/tdm.Samples)-headerSize:]
+		t.parts[0].samples = t.out[len(t.out)-s.size:]
+		t.parts[0].header = t.out[len(t.out)-s.size-signallingSize(s.size/tdm.Samples)-headerSize:]
 		return t
 	}
 	n := len(spans)
@@ -39,12 +40,13 @@ func newTrunk(spans []*span, cfg SpanConfig, local [6]byte) *trunk {
 	t.out = tagged(append(to[:], make([]byte, n*multiSpanSize)...), cfg.tag())
 	body := t.out[len(t.out)-n*multiSpanSize:]
 	for i, s := range spans {
-		s.header = body[i*headerSize:]
-		copy(s.header, header{tdm.Samples, flagSignalling | flagTimeslot0, 0, 0, 0, byte(s.size / tdm.Samples)})
+		p := &t.parts[i]
+		p.header = body[i*headerSize:]
+		copy(p.header, header{tdm.Samples, flagSignalling | flagTimeslot0, 0, 0, 0, byte(s.size / tdm.Samples)})
 		block := body[n*(headerSize+multiSignalling)+i*multiSamples:][:multiSamples]
 		copy(block, tdm.Ones[:tdm.Samples]) // timeslot 0
 		copy(block[tdm.Samples:], tdm.Ones[:])
-		s.samples = block[tdm.Samples:][:s.size]
+		p.samples = block[tdm.Samples:][:s.size]
 	}
 	return t
 }

@@ -6,6 +6,8 @@ package tdm
 import (
 	"fmt"
 	"math/bits"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/spangate/spangate/driver"
@@ -23,16 +25,20 @@ const (
 // Batch holds one turn's octets of a span, channel by channel.
 type Batch struct {
 	rxRun, txRun int // octets for each timeslot in this turn
+	stale        int // how many more frames to send may hold what no channel overwrites
+	loop         *loop
+	wanted       atomic.Pointer[loop] // from the next turn on
+	open         []int                // the offsets of the usual channels, whose octets run from the start of rx and tx
+	bundles      []*bundle            // the other channels, from their end
+	timeslots    [MaxFrame / Samples]timeslot
 	line         driver.Line
-	open         []timeslot // the usual channels, from the start of rx and tx
-	bundles      []*bundle  // the others, from their end
 	claims       Claims
 	rx, tx       [MaxFrame * MaxBatch]byte
 }
 
 // NewBatch returns an empty batch with no timeslot open.
 func NewBatch(line driver.Line) *Batch {
-	return &Batch{line: line, open: make([]timeslot, 0, line.Timeslots())}
+	return &Batch{line: line, open: make([]int, 0, line.Timeslots()), bundles: make([]*bundle, 0, line.Timeslots())}
 }
 
 // Claims is the set of a span's timeslots that are in use.
@@ -55,47 +61,118 @@ func (c *Claims) Add(line driver.Line, cfg driver.ChannelConfig) (width int, err
 	return width, nil
 }
 
+// Remove undoes Add.
+func (c *Claims) Remove(first, width int) { *c &^= Claims(1<<width-1) << first }
+
 // Open implements the method of [driver.Span].
 func (b *Batch) Open(cfg driver.ChannelConfig) (driver.Channel, error) {
+	c, err := b.Reserve(cfg)
+	if err == nil {
+		b.Attach(c)
+	}
+	return c, err
+}
+
+// Reserve implements [driver.Changeable].
+func (b *Batch) Reserve(cfg driver.ChannelConfig) (driver.Channel, error) {
 	width, err := b.claims.Add(b.line, cfg)
 	if err != nil {
 		return driver.Channel{}, err
 	}
-	offset := (cfg.Timeslot - 1) * Samples
+	first := timeslot{batch: b, offset: (cfg.Timeslot - 1) * Samples}
 	if width == 1 && !cfg.ReceiveOnly {
-		b.open = append(b.open, timeslot{batch: b, index: len(b.open), offset: offset})
-		return driver.Channel{Octets: &b.open[len(b.open)-1]}, nil
+		b.timeslots[cfg.Timeslot-1] = first
+		return driver.Channel{Octets: &b.timeslots[cfg.Timeslot-1]}, nil
 	}
-	end := MaxFrame / Samples
-	if len(b.bundles) > 0 {
-		end = b.bundles[len(b.bundles)-1].index
-	}
-	c := &bundle{timeslot{batch: b, index: end - width, offset: offset}, width, !cfg.ReceiveOnly}
-	b.bundles = append(b.bundles, c)
-	return driver.Channel{Octets: c}, nil
+	return driver.Channel{Octets: &bundle{first, width, !cfg.ReceiveOnly}}, nil
 }
 
+// Attach implements [driver.Changeable].
+func (b *Batch) Attach(c driver.Channel) {
+	switch c := c.Octets.(type) {
+	case *timeslot:
+		b.open = append(b.open, c.offset)
+	case *bundle:
+		b.bundles = append(b.bundles, c)
+	}
+	b.pack()
+}
+
+// Detach implements [driver.Changeable].
+func (b *Batch) Detach(c driver.Channel) {
+	switch c := c.Octets.(type) {
+	case *timeslot:
+		b.open = slices.DeleteFunc(b.open, func(offset int) bool { return offset == c.offset })
+	case *bundle:
+		b.bundles = slices.DeleteFunc(b.bundles, func(other *bundle) bool { return other == c })
+	}
+	b.pack()
+	b.Wipe()
+}
+
+// Release implements [driver.Changeable].
+func (b *Batch) Release(c driver.Channel) {
+	switch c := c.Octets.(type) {
+	case *timeslot:
+		b.claims.Remove(c.offset/Samples+1, 1)
+	case *bundle:
+		b.claims.Remove(c.offset/Samples+1, c.width)
+	}
+}
+
+// pack gives each channel its part of rx and tx, which hold nothing between turns.
+func (b *Batch) pack() {
+	for n, offset := range b.open {
+		b.timeslots[offset/Samples].index = n
+	}
+	end := MaxFrame / Samples
+	for _, c := range b.bundles {
+		end -= c.width
+		c.index = end
+	}
+}
+
+// Buffers is the most buffers through which a driver may rotate its frames to send.
+const Buffers = 128
+
+// Wipe has Get put ones in the timeslots that no channel transmits on, in each of them.
+func (b *Batch) Wipe() { b.stale = Buffers }
+
 // Begin starts a turn of rx received frames and tx frames to send, each at most MaxBatch.
-func (b *Batch) Begin(rx, tx int) { b.rxRun, b.txRun = rx*Samples, tx*Samples }
+func (b *Batch) Begin(rx, tx int) {
+	b.rxRun, b.txRun, b.loop = rx*Samples, tx*Samples, b.wanted.Load()
+}
 
 // Put stores the turn's i-th received frame.
 func (b *Batch) Put(i int, frame []byte) {
 	at := i * Samples
-	for n := range b.open {
-		*(*[Samples]byte)(b.rx[at:]) = [Samples]byte(frame[b.open[n].offset:])
+	for _, offset := range b.open {
+		*(*[Samples]byte)(b.rx[at:]) = [Samples]byte(frame[offset:])
 		at += b.rxRun
 	}
 	for _, c := range b.bundles {
 		size := c.width * Samples
 		interleave(b.rx[c.index*b.rxRun+i*size:][:size], frame[c.offset:][:size])
 	}
+	if b.loop != nil {
+		b.loop.put(frame)
+	}
 }
 
 // Get writes the transmitting timeslots of the turn's i-th frame to send, and leaves the others alone.
 func (b *Batch) Get(i int, frame []byte) {
+	switch {
+	case b.loop != nil:
+		b.loop.get(frame[:b.line.Timeslots()*Samples])
+		b.Wipe()
+		return
+	case b.stale > 0:
+		b.stale--
+		copy(frame, Ones[:b.line.Timeslots()*Samples])
+	}
 	at := i * Samples
-	for n := range b.open {
-		*(*[Samples]byte)(frame[b.open[n].offset:]) = [Samples]byte(b.tx[at:])
+	for _, offset := range b.open {
+		*(*[Samples]byte)(frame[offset:]) = [Samples]byte(b.tx[at:])
 		at += b.txRun
 	}
 	for _, c := range b.bundles {

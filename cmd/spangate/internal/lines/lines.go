@@ -1,4 +1,5 @@
-// Package lines is the dataplane process.
+// Package lines is the dataplane process. It opens a configuration's spans with their
+// drivers, runs their links on workers, and changes both while the others run.
 package lines
 
 import (
@@ -7,116 +8,137 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"runtime/debug"
+	"sync"
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/dataplane"
 	"github.com/spangate/spangate/dataplane/port"
-	"github.com/spangate/spangate/hdlc"
 )
 
-// Lines is a configuration's spans and links, and the workers that run them.
+// Lines is a configuration's spans and links, and the workers that run them. Any goroutine may call its methods.
 type Lines struct {
+	cpus    []int
+	workers []*dataplane.Worker
+
+	mu sync.Mutex // which no worker takes
+	setting
+	// What is open: all of the setting, unless a change is under way or could not be undone.
+	spans      map[string]*span
+	interfaces map[string]*device
+	links      map[uint64]bool // by LinkID
+	closed     bool
+	heap       *heap // nil unless the process is ours alone
+}
+
+// setting is a configuration, and where it lives.
+type setting struct {
 	config *config.Config
-	Plan   Plan
-	port   *port.Port
-	run    func(context.Context) error
+	plan   Plan
+	view   *port.Port
 }
 
-// Open opens the lines and builds the workers. It also sets the process's id in the
-// shared memory, turns its collector off, and sets its GOMAXPROCS.
-func Open(cfg *config.Config, plan Plan, shared *port.Port) (l *Lines, err error) {
-	l = &Lines{config: cfg, Plan: plan, port: shared}
-	l.run, err = l.prepare()
-	return l, err
-}
-
-// Run runs the workers until ctx ends, and then closes the lines.
-func (l *Lines) Run(ctx context.Context) error { return l.run(ctx) }
-
-// Halt takes links out of service in good order.
-func (l *Lines) Halt(links []string) error { return errors.ErrUnsupported }
-
-// Apply changes the running lines.
-func (l *Lines) Apply(cfg *config.Config, plan Plan) error { return errors.ErrUnsupported }
-
-func (in *Lines) prepare() (func(context.Context) error, error) {
-	lines, err := openLines(in.config)
+// Open opens the lines and builds the workers. It takes the process to be theirs alone: it
+// writes its id in the shared memory, sets its GOMAXPROCS and turns its collector off.
+func Open(cfg *config.Config, plan Plan, shared *port.Port) (*Lines, error) {
+	l, err := open(cfg, plan, shared)
 	if err != nil {
-		return nil, errors.Join(err, lines.close())
+		return nil, err
 	}
-	workers, err := in.buildWorkers(lines)
-	if err != nil {
-		return nil, errors.Join(err, lines.close())
-	}
-	lines.start()
-	in.port.SetDataplanePID(os.Getpid())
-	cpus := in.Plan.CPUs()
-	in.config = nil
-	// From here on nothing is allocated, so the collector's periodic run could only interrupt a line.
-	debug.FreeOSMemory()
-	debug.SetGCPercent(-1)
-	runtime.GOMAXPROCS(len(workers) + 1)
-
-	return func(ctx context.Context) error {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		results := make(chan error)
-		for i, w := range workers {
-			go func() { results <- w.Run(ctx, cpus[i]) }()
-		}
-		var err error
-		for range workers {
-			err = errors.Join(err, <-results)
-			cancel()
-		}
-		return errors.Join(err, lines.close())
-	}, nil
+	shared.SetDataplanePID(os.Getpid())
+	l.heap = takeHeap()
+	runtime.GOMAXPROCS(len(l.workers) + 1)
+	return l, nil
 }
 
-func (in *Lines) buildWorkers(lines *opened) ([]*dataplane.Worker, error) {
-	links := map[string][]dataplane.Link{}
-	for i, l := range in.config.Links {
-		links[l.Span] = append(links[l.Span], describeLink(i, l))
-	}
-	var workers []*dataplane.Worker
-	for number, cpu := range in.Plan.CPUs() {
+func open(cfg *config.Config, plan Plan, shared *port.Port) (*Lines, error) {
+	l := &Lines{cpus: plan.CPUs(), setting: setting{config: new(config.Config), view: shared}, interfaces: map[string]*device{}}
+	for number, cpu := range l.cpus {
 		if err := dataplane.CheckCPU(cpu); err != nil {
 			return nil, fmt.Errorf("dataplane.cpus: %w", err)
 		}
-		cfg := dataplane.Config{Port: in.port, Number: number,
-			Busy: in.config.Dataplane.Poll == config.PollBusy, Hold: in.config.Dataplane.Hold}
-		for _, d := range lines.devices {
-			if in.Plan.Spans[d.spans[0]].Worker != number {
-				continue
-			}
-			device := dataplane.Device{Device: d.Device}
-			for _, i := range d.spans {
-				device.Spans = append(device.Spans, dataplane.Span{Number: i, Span: lines.spans[i], Links: links[in.config.Spans[i].Name]})
-			}
-			cfg.Devices = append(cfg.Devices, device)
-		}
-		w, err := dataplane.NewWorker(cfg)
+		w, err := dataplane.NewWorker(dataplane.Config{Port: shared, Number: number})
 		if err != nil {
 			return nil, err
 		}
-		workers = append(workers, w)
+		l.workers = append(l.workers, w)
 	}
-	return workers, nil
+	if err := l.reach(cfg, plan); err != nil {
+		return nil, errors.Join(err, l.close())
+	}
+	return l, nil
 }
 
-func describeLink(number int, c config.Link) dataplane.Link {
-	l := dataplane.Link{Number: number, Name: c.Name, Timeslot: c.Timeslot, Timeslots: c.Timeslots, Monitor: c.Monitor}
-	switch c.Rate {
-	case 56:
-		l.Rate = hdlc.Rate56
-	case 48:
-		l.Rate = hdlc.Rate48
+// Run runs the workers until ctx ends, and then closes the lines. It may be called once.
+func (l *Lines) Run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan error)
+	for i, w := range l.workers {
+		go func() { results <- w.Run(ctx, l.cpus[i]) }()
 	}
-	if c.Protocol == config.MTP2 {
-		l.MTP2 = &c.MTP2
-	} else {
-		l.LAPD = &c.LAPD
+	var err error
+	for range l.workers {
+		err = errors.Join(err, <-results)
+		cancel()
 	}
-	return l
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return errors.Join(err, l.close())
+}
+
+var errClosed = errors.New("the dataplane is stopping")
+
+// Halt lets links send what they hold, for at most 200 ms, takes them out of service until the next Apply, and
+// returns when their far ends have been told. Nil means all. A name that is on no span, as an M2PA link's, is ignored.
+func (l *Lines) Halt(links []string) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return errClosed
+	}
+	named := make(map[string]bool, len(links))
+	for _, name := range links {
+		named[name] = true
+	}
+	l.halt(func(i int) bool { return links == nil || named[l.config.Links[i].Name] })
+	return nil
+}
+
+func (l *Lines) halt(chosen func(link int) bool) {
+	numbers := make([][]int, len(l.workers))
+	for i, link := range l.plan.Links {
+		if chosen(i) {
+			numbers[link.Worker] = append(numbers[link.Worker], i)
+		}
+	}
+	var all sync.WaitGroup
+	for i, w := range l.workers {
+		all.Go(func() { w.Halt(numbers[i]) })
+	}
+	all.Wait()
+}
+
+// Apply changes to another configuration, for whose plan [Plan.Prepare] has made room. After an
+// error the old one is in force, though the links that the change disturbs may have to align again.
+func (l *Lines) Apply(cfg *config.Config, plan Plan) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return errClosed
+	}
+	defer l.heap.tidy()
+	before := l.setting
+	err := l.reach(cfg, plan)
+	if err == nil {
+		return nil
+	}
+	if undoing := l.reach(before.config, before.plan); undoing != nil {
+		return fmt.Errorf("%w; and in going back: %w", err, undoing)
+	}
+	return err
+}
+
+func (l *Lines) close() error {
+	l.closed = true
+	return l.closeUnless(nil, nil)
 }
