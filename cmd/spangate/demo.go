@@ -10,6 +10,7 @@ import (
 
 	"github.com/spangate/spangate/bench/demo"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
+	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
@@ -54,7 +55,7 @@ func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration) 
 	fmt.Printf("In another terminal: %s status --run-dir %s\n", os.Args[0], dir.Path)
 	return demo.Run(ctx, demo.Options{Duration: duration, Dir: scratch, RunDir: dir.Path, Out: os.Stdout,
 		Gateway: func(ctx context.Context, configPath string) error {
-			source, err := supervisor.ReadSource(configPath)
+			source, err := provision.ReadSource(configPath)
 			if err != nil {
 				return err
 			}

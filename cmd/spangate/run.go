@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
+	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
@@ -24,7 +25,7 @@ func runCommand(runDir *rundir.Choice) *cobra.Command {
 			ctx, stop := untilStopped(c.Context())
 			defer stop()
 			signal.Ignore(syscall.SIGHUP) // a closed terminal must not drop the links
-			source, err := supervisor.ReadSource(path)
+			source, err := provision.ReadSource(path)
 			if err != nil {
 				return usage.Error{Err: err}
 			}

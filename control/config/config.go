@@ -97,6 +97,20 @@ func (c *Config) Resolve(path string) string {
 	return filepath.Join(c.dir, path)
 }
 
+// Files returns the resolved path of each file that the control plane reads, once: [Config.TitleFiles], and then those of TLS.
+func (c *Config) Files() []string {
+	paths := c.TitleFiles()
+	for i := range c.Endpoints {
+		t := &c.Endpoints[i].TLS
+		for _, written := range []string{t.Certificate, t.Key, t.CA} {
+			if path := c.Resolve(written); path != "" && !slices.Contains(paths, path) {
+				paths = append(paths, path)
+			}
+		}
+	}
+	return paths
+}
+
 // read fills in c. Each table is read after those that it refers to.
 func (c *Config) read(root *node, found *problems) {
 	if len(root.items) == 0 { // more likely a failed copy than a wish

@@ -43,6 +43,15 @@ var (
 	retries    = integer(1, 255)
 )
 
+var withASPs = scope[Endpoint]{"protocol", func(e *Endpoint) string { return string(e.Protocol) },
+	[]string{string(M2UA), string(IUA), string(M3UA), string(SUA)}}
+
+var tlsFiles = omitZero(nested(`{ certificate = "sg.pem", key = "sg.key", ca = "ca.pem" }`, table[TLS]{name: "tls", keys: []key[TLS]{
+	declare("certificate", filePath, func(t *TLS) *string { return &t.Certificate }).required(),
+	declare("key", filePath, func(t *TLS) *string { return &t.Key }).required(),
+	declare("ca", filePath, func(t *TLS) *string { return &t.CA }).required(),
+}}, nil))
+
 func sctpDefaults(e *Endpoint) {
 	if e.Transport != TCP {
 		e.SCTP = sctp.Signalling()
@@ -60,6 +69,9 @@ var endpointTable = table[Endpoint]{name: "endpoint", most: maxEndpoints, keys: 
 	declare("port", portNumber, func(e *Endpoint) *uint16 { return &e.Port }).
 		orElse(func(e *Endpoint) uint16 { return layers[e.Protocol].port }),
 	declare("t_beat", duration(0, time.Hour), func(e *Endpoint) *time.Duration { return &e.TBeat }).orElse(defaultBeat),
+	declare("t_up", timer, func(e *Endpoint) *time.Duration { return &e.TUp }).or(30 * time.Second).only(withASPs),
+	declare("stopped", omitZero(boolean), func(e *Endpoint) *bool { return &e.Stopped }),
+	declare("tls", tlsFiles, func(e *Endpoint) *TLS { return &e.TLS }).only(over(TCP)),
 	declare("dscp", integer[uint8](0, 63), func(e *Endpoint) *uint8 { return &e.DSCP }),
 	declare("udp_port", portNumber, func(e *Endpoint) *uint16 { return &e.UDPPort }).or(tunnelPort).only(over(SCTPInUDP)),
 	declare("mtu", integer(576, 9000), func(e *Endpoint) *int { return &e.MTU }).or(1500).only(anySCTP),

@@ -31,6 +31,9 @@ var linkTable = table[Link]{
 		declare("sdl", keyPart, func(l *Link) **uint16 { return &l.SDL }).only(mtp2Link),
 		declare("monitor", omitZero(boolean), func(l *Link) *bool { return &l.Monitor }).only(onSpan),
 		declare("slc", optional(integer[uint8](0, maxLinksInSet-1)), func(l *Link) **uint8 { return &l.SLC }).only(ss7Link),
+		declare("stopped", omitZero(boolean), func(l *Link) *bool { return &l.Stopped }),
+		declare("blocked", omitZero(boolean), func(l *Link) *bool { return &l.Blocked }).only(ss7Link),
+		declare("emergency", omitZero(boolean), func(l *Link) *bool { return &l.Emergency }).only(ss7Link),
 	}, peerKeys, mtp2Keys, lapdKeys),
 }
 

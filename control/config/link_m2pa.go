@@ -53,6 +53,7 @@ func (c *Config) setLinks(links []Link) {
 		p, m := l.peer, &l.MTP2
 		p.Name, p.SLC, p.Variant, p.Congestion = l.Name, l.SLC, l.Variant, m.Congestion
 		p.T1, p.T2, p.T3, p.T4N, p.T4E, p.T6, p.T7 = m.T1, m.T2, m.T3, m.T4N, m.T4E, m.T6, m.T7
+		p.Stopped, p.Blocked, p.Emergency = l.Stopped, l.Blocked, l.Emergency
 		c.PeerLinks = append(c.PeerLinks, p)
 	}
 }
@@ -62,6 +63,7 @@ func (c *Config) allLinks() []Link {
 	links := slices.Clone(c.Links)
 	for _, p := range c.PeerLinks {
 		l := Link{Name: p.Name, Protocol: peerProtocol, SLC: p.SLC, Variant: p.Variant, offSpan: true, peer: p}
+		l.Stopped, l.Blocked, l.Emergency = p.Stopped, p.Blocked, p.Emergency
 		m := &l.MTP2
 		m.T1, m.T2, m.T3, m.T4N, m.T4E, m.T6, m.T7, m.Congestion = p.T1, p.T2, p.T3, p.T4N, p.T4E, p.T6, p.T7, p.Congestion
 		links = append(links, l)

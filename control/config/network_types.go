@@ -40,6 +40,7 @@ type Route struct {
 	To                   mtp3.Range
 	Priority             int
 	LinkSet, Gateway, AS string
+	Blocked              bool // it is left out of routing
 }
 
 // Routing is the part of an AS that only M3UA and SUA have.

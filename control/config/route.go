@@ -19,6 +19,7 @@ func (d *defined) routeTable() *table[Route] {
 		declare("linkset", reference("linkset"), func(r *Route) *string { return &r.LinkSet }),
 		declare("gateway", reference("gateway"), func(r *Route) *string { return &r.Gateway }),
 		declare("as", reference("as"), func(r *Route) *string { return &r.AS }),
+		declare("blocked", omitZero(boolean), func(r *Route) *bool { return &r.Blocked }),
 	}}
 }
 
@@ -210,7 +211,7 @@ func (p *plan) checkExit(e *entry[Route]) bool {
 // cover such a point code, since what is more specific is looked at first.
 func (p *plan) checkLoops(e *entry[Route]) {
 	r, at := e.value, point{e.value.Network, e.value.To.PointCode}
-	r.Priority = 0
+	r.Priority, r.Blocked = 0, false
 	var registered *rkey.Key
 	if r.Gateway != "" {
 		registered = p.gateways.byName[r.Gateway].value.Key

@@ -31,6 +31,8 @@ var spanTable = table[Span]{
 			func(s *Span) *Driver { return &s.Driver }).required(),
 		declare("line", choice([]Line{LineE1, LineT1}), func(s *Span) *Line { return &s.Line }).
 			or(LineE1).only(forDriver(DriverDAHDI, DriverTDMoE, DriverSim, DriverReplay)),
+		declare("stopped", omitZero(boolean), func(s *Span) *bool { return &s.Stopped }),
+		declare("loopback", omitZero(boolean), func(s *Span) *bool { return &s.Loopback }),
 
 		declare("path", filePath, func(s *Span) *string { return &s.Path }).required().only(socketSpan),
 

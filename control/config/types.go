@@ -46,12 +46,21 @@ type Endpoint struct {
 	Addresses []netip.Addr
 	Port      uint16
 	TBeat     time.Duration // between heartbeats; 0 sends none
+	TUp       time.Duration // how long an association may go without a first ASP Up; 0 for M2PA
 	DSCP      uint8
+	Stopped   bool // it has no sockets
+	TLS       TLS  // empty unless TCP is secured
 
 	// These are set unless the transport is TCP, and UDPPort only for SCTP in UDP.
 	SCTP    sctp.Parameters
 	MTU     int
 	UDPPort uint16
+}
+
+// TLS has the PEM files of mutual TLS, with their paths as written. See [Config.Resolve].
+type TLS struct {
+	Certificate, Key string
+	CA               string // the authorities whose certificates are accepted
 }
 
 // ASP is an [asp.NAME] table.

@@ -118,7 +118,9 @@ func (in *inheritance) prepareControl() (func(context.Context) error, error) {
 	}
 	paths := in.config.TitleFiles()
 	tables := in.files(len(paths))
-	setup.Open = func(path string) (io.ReadCloser, error) { return fromStart(tables[slices.Index(paths, path)]), nil }
+	setup.Open = func(path string) (io.ReadCloser, error) {
+		return io.NopCloser(io.NewSectionReader(tables[slices.Index(paths, path)], 0, 1<<62)), nil
+	}
 	plane, err := control.New(setup)
 	if err != nil {
 		return nil, err

@@ -14,19 +14,20 @@ import (
 
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
+	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
 // Run runs the gateway until ctx ends. It fails only if the gateway cannot start.
-func Run(ctx context.Context, source *Source, management *os.File, level logging.Level) error {
+func Run(ctx context.Context, source *provision.Source, management *os.File, level logging.Level) error {
 	log := logging.New("supervisor", level)
-	plan, err := lines.NewPlan(source.config)
+	plan, err := lines.NewPlan(source.Config)
 	if err != nil {
 		return err
 	}
-	h := handoff{Path: source.path, Text: source.text, Plan: plan, Level: level}
-	endpoints, err := control.OpenEndpoints(source.config)
+	h := handoff{Path: source.Path, Text: source.Text, Plan: plan, Level: level}
+	endpoints, err := control.OpenEndpoints(source.Config)
 	if err != nil {
 		return err
 	}
@@ -47,7 +48,7 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 
 	for _, c := range []*child{
 		{role: dataplaneRole, handoff: h, files: shared.Files()},
-		{role: controlRole, handoff: h, files: slices.Concat(shared.Files(), sockets, source.tables)},
+		{role: controlRole, handoff: h, files: slices.Concat(shared.Files(), sockets, source.Files[:len(source.Config.TitleFiles())])},
 	} {
 		stop, err := supervise(c, log)
 		if err != nil {
@@ -55,7 +56,7 @@ func Run(ctx context.Context, source *Source, management *os.File, level logging
 		}
 		defer stop() // the control plane first, so that it closes its associations while the lines still run
 	}
-	log.Info().Int("spans", len(source.config.Spans)).Int("links", len(source.config.Links)).
+	log.Info().Int("spans", len(source.Config.Spans)).Int("links", len(source.Config.Links)).
 		Ints("cpus", plan.CPUs()).Msg("gateway running")
 	<-ctx.Done()
 	log.Info().Msg("gateway stopping")
