@@ -53,8 +53,8 @@ func (c *socket) secure() {
 	}
 	e.handshakes[caller]++
 	go func() {
-		err := errors.Join(wire.Conn.SetDeadline(time.Now().Add(handshakeLimit)), conn.Handshake())
-		_ = wire.Conn.Close()
+		err := errors.Join(wire.SetDeadline(time.Now().Add(handshakeLimit)), conn.Handshake())
+		_ = wire.Close()
 		c.hub.mail.post(c.hub, func() { c.secured(conn, wire, err) })
 	}()
 }
