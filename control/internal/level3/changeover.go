@@ -6,6 +6,7 @@ import (
 	"github.com/spangate/spangate/control/mtp3"
 )
 
+// phase is saved by its number.
 type phase uint8
 
 const (

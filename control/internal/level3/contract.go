@@ -122,6 +122,8 @@ type Config struct {
 
 	LinkSets []LinkSetConfig
 	Outlets  []Carrier
+	// OutletNames is beside Outlets, for Restore. An outlet without one is known by its place.
+	OutletNames []string
 	// Routes are besides the direct one, of priority 0, that each link set is to its adjacent point.
 	Routes []RouteConfig
 	Users  Users

@@ -75,6 +75,15 @@ func (x *index) set(k key, group uint32) {
 	x.insert(entry{k, group})
 }
 
+// update is set for keys that are there. It has no branch, so that their cache misses overlap.
+func (x *index) update(entries []entry) {
+	for _, e := range entries {
+		a, b := x.places(e.key)
+		a.group ^= (a.group ^ e.group) & ifEqual(a.key, e.key)
+		b.group ^= (b.group ^ e.group) & ifEqual(b.key, e.key)
+	}
+}
+
 func (x *index) insert(e entry) {
 	for ; ; x.grow() {
 		var left *entry

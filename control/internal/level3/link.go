@@ -8,6 +8,7 @@ import (
 	"github.com/spangate/spangate/control/mtp3"
 )
 
+// linkState is saved by its number.
 type linkState uint8
 
 const (
@@ -58,6 +59,9 @@ func (l *Link) Status() LinkStatus {
 	return LinkStatus{Available: l.path.usable, LocallyInhibited: l.inhibition.local, RemotelyInhibited: l.inhibition.remote, Blocked: l.blocked(),
 		Changeovers: l.changeovers, Changebacks: l.changebacks, FailedTests: l.failedTests}
 }
+
+// Quiet reports whether the link is out of service, and its changeover is over.
+func (l *Link) Quiet() bool { return !l.inService() && l.changeover.phase == settled }
 
 func (l *Link) inService() bool { return l.state >= proving }
 func (l *Link) blocked() bool   { return l.localOutage || l.remoteOutage }

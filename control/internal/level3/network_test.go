@@ -26,6 +26,7 @@ type network struct {
 	warnings  []string
 	mislaid   int // MSUs that level 2 was told to discard
 	retrieved int
+	trace     func(at mtp3.PointCode, what string) // if set, it is told all that the nodes do
 }
 
 type flow struct {
@@ -45,7 +46,11 @@ type point struct {
 	cfg Config
 }
 
-func (p *point) Indicate(time.Duration, Indication) {}
+func (p *point) Indicate(_ time.Duration, i Indication) {
+	if p.net.trace != nil {
+		p.net.trace(p.cfg.PointCode, fmt.Sprint(i))
+	}
+}
 
 func (p *point) Deliver(_ time.Duration, m *mtp3.MSU) Verdict {
 	if m.DPC != p.cfg.PointCode {
@@ -210,6 +215,9 @@ func (e *end) Stop() {
 func (e *end) Send(msu []byte, priority uint8) bool {
 	if len(e.buffer) >= 100 {
 		return false
+	}
+	if trace := e.wire.net.trace; trace != nil {
+		trace(e.at.cfg.PointCode, string(append([]byte{byte(e.set), byte(e.slc)}, msu...)))
 	}
 	e.buffer = append(e.buffer, unit{msu: slices.Clone(msu), priority: priority})
 	return true

@@ -23,6 +23,7 @@ type Node struct {
 	served     map[mtp3.PointCode]bool
 
 	table
+	routeSets   int      // how many there are
 	groups      []*group // by id; the first is nil
 	groupOf     map[members]*group
 	changebacks []*changeback
@@ -35,6 +36,8 @@ type Node struct {
 	purged               time.Duration // when answered was last cleared of old entries
 	isolated             bool          // no link set is reachable, or the restart that follows is under way
 
+	resumption *resumption // between Restore and Start
+
 	heldOctets int
 	discards   [Verdicts]uint64
 	// Scratch space, so that nothing escapes to the heap.
@@ -42,7 +45,7 @@ type Node struct {
 	wire, body    []byte
 }
 
-// New returns a node whose links are all out of service.
+// New returns a node whose links are all out of service. It calls nothing that cfg names.
 func New(cfg Config) *Node {
 	if cfg.Timers == (Timers{}) {
 		cfg.Timers = DefaultTimers()
@@ -57,14 +60,14 @@ func New(cfg Config) *Node {
 		s.via = via{id: i, set: s}
 		for _, lc := range c.Links {
 			l := &Link{n: n, set: s, cfg: lc}
-			l.path = path{via: &s.via, link: l}
+			l.path = path{id: len(n.links), via: &s.via, link: l}
 			s.links, s.paths, n.links = append(s.links, l), append(s.paths, &l.path), append(n.links, l)
 		}
 		n.sets, n.neighbours[c.Adjacent] = append(n.sets, s), s
 	}
 	for i, c := range cfg.Outlets {
 		o := &Outlet{n: n}
-		o.path = path{via: &o.via, carrier: c}
+		o.path = path{id: len(n.links) + i, via: &o.via, carrier: c}
 		o.via = via{id: len(n.sets) + i, paths: []*path{&o.path}}
 		n.outlets = append(n.outlets, o)
 	}
@@ -73,11 +76,14 @@ func New(cfg Config) *Node {
 	return n
 }
 
-// Start activates every link that was not adopted (Q.704 §12.2.1).
+// Start activates every link that was not adopted (Q.704 §12.2.1). After [Node.Restore], it first draws
+// the consequences of a changed configuration.
 func (n *Node) Start(now time.Duration) {
-	n.now = now
+	if n.now = now; n.resumption != nil {
+		n.resume()
+	}
 	for _, l := range n.links {
-		if l.state == idle && !l.t17.running() {
+		if l.state == idle && !l.t17.running() && l.changeover.phase == settled {
 			l.activate()
 		}
 	}
@@ -155,6 +161,15 @@ func (n *Node) retrySoon() {
 // settle draws the consequences of any change of state: for link sets, then for load-sharing,
 // then for destinations, and last for the traffic that waits, so that a TFP goes ahead of it.
 func (n *Node) settle() {
+	if n.resumption != nil {
+		n.resumption.unsettled = true
+		return
+	}
+	n.reassess()
+	n.advance()
+}
+
+func (n *Node) reassess() {
 	n.superviseRestart()
 	pathsChanged, viasChanged := false, false
 	mark := func(v *via) {
@@ -183,5 +198,4 @@ func (n *Node) settle() {
 	if pathsChanged || viasChanged {
 		n.uninhibitNeeded()
 	}
-	n.advance()
 }

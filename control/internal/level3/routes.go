@@ -133,7 +133,9 @@ func (n *Node) restricts() bool {
 func (n *Node) advertises(d *destination) bool { return n.cfg.Transfer || d.hasOutlet }
 
 // offer is the state of the route through this node, for one neighbour.
-func (n *Node) offer(d *destination, s *linkSet) RouteState {
+func (n *Node) offer(d *destination, s *linkSet) RouteState { return n.offerAs(n.cfg.Transfer, d, s) }
+
+func (n *Node) offerAs(transfer bool, d *destination, s *linkSet) RouteState {
 	if to := d.key.span(); to.Mask == 0 {
 		if up, served := n.served[to.PointCode]; up || n.owns(to.PointCode) {
 			return Allowed
@@ -144,7 +146,7 @@ func (n *Node) offer(d *destination, s *linkSet) RouteState {
 	switch {
 	case d.want == nil, d.want.has(&s.via): // the second is the preventive TFP of §13.2.2 i)
 		return Prohibited
-	case !n.cfg.Transfer && d.want.members[0].set != nil:
+	case !transfer && d.want.members[0].set != nil:
 		return Prohibited
 	case d.offered == Restricted && !n.restricts():
 		return Allowed

@@ -46,6 +46,38 @@ func (s *Screen) Counts() []uint64 {
 	return slices.Clone(s.counts)
 }
 
+// SetCounts goes on from what Counts gave. It is ignored by a nil Screen, or if the length differs.
+func (s *Screen) SetCounts(counts []uint64) {
+	if s != nil && len(counts) == len(s.counts) {
+		copy(s.counts, counts)
+	}
+}
+
+// SavedScreen is a screen's counts, with the rules that they are of.
+type SavedScreen struct {
+	Rules  []Rule
+	Counts []uint64
+}
+
+// Save returns the screen's state.
+func (s *Screen) Save() SavedScreen {
+	if s == nil {
+		return SavedScreen{}
+	}
+	return SavedScreen{s.rules, s.Counts()}
+}
+
+// Restore takes over the counts if the rules are the same, and reports whether they are.
+func (s *Screen) Restore(saved SavedScreen) bool {
+	same := s != nil && slices.EqualFunc(s.rules, saved.Rules, func(a, b Rule) bool {
+		return a.Allow == b.Allow && slices.Equal(a.OPC, b.OPC) && slices.Equal(a.DPC, b.DPC) && slices.Equal(a.SI, b.SI)
+	})
+	if same {
+		s.SetCounts(saved.Counts)
+	}
+	return same
+}
+
 func among(ranges []mtp3.Range, pc mtp3.PointCode) bool {
 	return len(ranges) == 0 || slices.ContainsFunc(ranges, func(r mtp3.Range) bool { return r.Contains(pc) })
 }

@@ -4,6 +4,7 @@ import "slices"
 
 // path is a link or an outlet, as load-sharing sees it.
 type path struct {
+	id      int // links in order, and then outlets
 	via     *via
 	link    *Link
 	carrier Carrier
@@ -39,6 +40,15 @@ func (n *Node) groupFor(m members) *group {
 	if g := n.groupOf[m]; g != nil {
 		return g
 	}
+	g := n.newGroup(m)
+	g.share()
+	for i := range g.lanes {
+		g.lanes[i].path = g.lanes[i].want
+	}
+	return g
+}
+
+func (n *Node) newGroup(m members) *group {
 	g := &group{id: uint32(len(n.groups)), members: m, lanes: make([]lane, 1<<n.cfg.Variant.SLSBits())}
 	// The members take turns, so that each has its share even when there are more links than SLSs.
 	for i, more := 0, true; more; i++ {
@@ -48,10 +58,6 @@ func (n *Node) groupFor(m members) *group {
 				g.paths, more = append(g.paths, v.paths[i]), true
 			}
 		}
-	}
-	g.share()
-	for i := range g.lanes {
-		g.lanes[i].path = g.lanes[i].want
 	}
 	n.groups, n.groupOf[m] = append(n.groups, g), g
 	return g

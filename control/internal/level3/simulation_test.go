@@ -107,7 +107,12 @@ func TestChangeoverWithRetrievalLosesAndRepeatsNothing(t *testing.T) {
 
 // mesh is the basic network of Q.705: 1 and 6 each have a mated pair of transfer points, 2-3 and 4-5.
 func mesh(t *rapid.T, leastDelay time.Duration) *trial {
-	x := newTrial(t, 1, 6, false, true, true, true, true, false)
+	return newTrial(t, 1, 6, meshTransfers...).mesh(leastDelay)
+}
+
+var meshTransfers = []bool{false, true, true, true, true, false}
+
+func (x *trial) mesh(leastDelay time.Duration) *trial {
 	x.leastDelay = leastDelay
 	for _, ends := range [][2]mtp3.PointCode{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {2, 5}, {3, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 6}} {
 		x.joinAtRandom(ends[0], ends[1], 1+x.IntN(2))

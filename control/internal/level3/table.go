@@ -21,7 +21,7 @@ const (
 
 // via is what a route leads to: a link set or an outlet.
 type via struct {
-	id        int
+	id        int      // link sets in order, and then outlets; -1 if it is no longer configured
 	set       *linkSet // nil for an outlet
 	paths     []*path
 	open      bool // an outlet is available, or a link set's restart is over
@@ -40,6 +40,7 @@ type route struct {
 type routeSet struct {
 	routes    []route
 	hasOutlet bool
+	id        int
 }
 
 // bit returns the bit of a destination's states that is for a via, or 0.
@@ -133,11 +134,12 @@ func (n *Node) buildTable() {
 		}
 		rs := shared[string(name)]
 		if rs == nil {
-			rs = &routeSet{slices.Clone(routes), slices.ContainsFunc(routes, func(r route) bool { return r.via.set == nil })}
+			rs = &routeSet{slices.Clone(routes), slices.ContainsFunc(routes, func(r route) bool { return r.via.set == nil }), len(shared)}
 			shared[string(name)] = rs
 		}
 		n.insert(&destination{routeSet: rs, key: k})
 	}
+	n.routeSets = len(shared)
 }
 
 func (n *Node) keyFor(r mtp3.Range) key {

@@ -8,7 +8,9 @@ import (
 
 // Transfer is MTP-TRANSFER, from an application server or an outlet. It counts what it discards.
 func (n *Node) Transfer(now time.Duration, m *mtp3.MSU, from *Outlet) Verdict {
-	n.now = now
+	if n.now = now; n.resumption != nil { // it must not go by routes that are no more
+		n.resume()
+	}
 	switch {
 	case !n.cfg.Variant.Fits(m):
 		return n.count(Malformed)

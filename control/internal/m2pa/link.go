@@ -88,7 +88,7 @@ func (l *Link) changed(cause error) {
 	switch {
 	case cause == nil:
 		l.log.Info().Msg("link in service")
-	case errors.Is(cause, errStopped), errors.Is(cause, transport.ErrClosed):
+	case errors.Is(cause, errStopped), errors.Is(cause, errHalted), errors.Is(cause, transport.ErrClosed):
 		l.log.Info().AnErr("cause", cause).Msg("link out of service")
 	default:
 		l.log.Warn().AnErr("cause", cause).Msg("link out of service")

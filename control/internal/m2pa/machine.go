@@ -39,7 +39,7 @@ type observer interface {
 	refused(cause error, message []byte)
 }
 
-// state is that of link state control and of initial alignment control together (Q.703 §7).
+// state is that of link state control and of initial alignment control together (Q.703 §7). It is saved by its number.
 type state uint8
 
 const (
@@ -63,9 +63,10 @@ var (
 	errPeerStopped   = errors.New("the far end sent Out of Service")
 	errRealigning    = errors.New("the far end began to align again")
 	errStopped       = errors.New("stopped by level 3")
+	errHalted        = errors.New("stopped by the operator")
 )
 
-// indication is something that level 3 has yet to be told.
+// indication is something that level 3 has yet to be told. It is saved by its number.
 type indication uint8
 
 const (
@@ -96,6 +97,8 @@ type machine struct {
 	emergency bool          // asked for by level 3
 	short     bool          // either end has asked for the emergency proving period
 	peerReady bool
+	stopped   bool // by the operator
+	wanted    bool // level 3 has started it meanwhile
 
 	transmitter
 	receiver
@@ -108,6 +111,7 @@ type machine struct {
 func newMachine(cfg config.PeerLink, u User, o observer) *machine {
 	m := &machine{cfg: cfg, user: u, observer: o, scratch: make([]byte, 0, headerSize+1+MaxMSU)}
 	m.acked, m.received, m.accepted, m.bsn = lastSequence, lastSequence, lastSequence, lastSequence
+	m.stopped, m.local = cfg.Stopped, cfg.Blocked
 	m.halt()
 	return m
 }
@@ -147,16 +151,30 @@ func (m *machine) disconnected(cause error) {
 }
 
 func (m *machine) start(now time.Duration, emergency bool) {
-	emergency = emergency || m.cfg.Variant == config.TTC // which has no other proving
 	m.stop()
 	m.pending = m.pending[:0]
 	m.discardTransmitted()
 	m.acked, m.received, m.accepted, m.bsn, m.served = lastSequence, lastSequence, lastSequence, lastSequence, false
-	m.state, m.timer, m.emergency, m.short = notAligned, now+m.cfg.T2, emergency, emergency
+	if m.emergency, m.wanted = emergency, m.stopped; !m.stopped {
+		m.align(now)
+	}
+}
+
+func (m *machine) align(now time.Duration) {
+	m.emergency = m.emergency || m.cfg.Emergency || m.cfg.Variant == config.TTC // which has no other proving
+	m.state, m.timer, m.short, m.wanted = notAligned, now+m.cfg.T2, m.emergency, false
 	m.signal(alignment)
 }
 
+// suspend is the operator's stop. Level 3 sees a failure, and its next Start is remembered.
+func (m *machine) suspend() {
+	if m.stopped = true; m.state != idle {
+		m.fail(errHalted)
+	}
+}
+
 func (m *machine) stop() {
+	m.wanted = false
 	m.pending = slices.DeleteFunc(m.pending, func(i indication) bool { return i < tellBSN })
 	if m.state != idle {
 		m.leave(errStopped)
@@ -170,7 +188,7 @@ func (m *machine) fail(cause error) {
 
 // leave keeps the association (§4.1.6), and what retrieval needs.
 func (m *machine) leave(cause error) {
-	if m.state == inService {
+	if m.state == inService && !m.stopped {
 		m.failures++
 	}
 	m.halt()
@@ -182,7 +200,7 @@ func (m *machine) halt() {
 	m.discardHeld() // they are after the BSN, so the far end retrieves them
 	m.state, m.timer, m.proveAt, m.t6, m.retryAt = idle, never, never, never, never
 	m.peerReady, m.peerBusy, m.busy, m.ackDue = false, false, false, false
-	m.outage = outage{local: m.local, recoverBy: never}
+	m.outage = outage{local: m.local, toldLocal: m.toldLocal, recoverBy: never}
 }
 
 // receive takes a message from the association. It reports false if there is no room for it yet.
@@ -274,6 +292,9 @@ func (m *machine) enterService(now time.Duration) {
 	m.state, m.timer, m.served, m.t7From = inService, never, true, now
 	m.mayJump, m.jumpTo = true, 0
 	m.observer.changed(nil)
+	if m.toldLocal && !m.local { // it ended while the link was out of service
+		m.tell(tellLocalRecovered)
+	}
 	if m.tell(tellInService); m.remote {
 		m.tell(tellRemoteOutage)
 	}
@@ -380,7 +401,8 @@ func (m *machine) indicate(now time.Duration) {
 		case tellRemoteOutage, tellRemoteRecovered:
 			m.user.RemoteOutage(now, i == tellRemoteOutage)
 		case tellLocalOutage, tellLocalRecovered:
-			m.user.LocalOutage(now, i == tellLocalOutage)
+			m.toldLocal = i == tellLocalOutage
+			m.user.LocalOutage(now, m.toldLocal)
 		case tellBSN:
 			m.user.BSN(now, uint32(m.accepted), m.served)
 		case tellRetrieved:

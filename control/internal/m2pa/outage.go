@@ -6,6 +6,7 @@ import "time"
 // Processor Recovered, Ready, and Ready again. Each side then numbers on from the other's BSN.
 type outage struct {
 	local, remote bool
+	toldLocal     bool // what level 3 last heard of local
 	holding       bool // the peer has been told of a local outage, and not yet of its end
 
 	readyDue    bool // Processor Recovered has come

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/spangate/spangate/control/config"
 )
 
 // pair is two ends, joined by streams that may overtake each other.
@@ -33,7 +35,7 @@ func (p *pair) settle(rounds int) {
 	}
 }
 
-// Whatever level 3 and the streams do, each message arrives once and in order, or is retrieved.
+// Whatever level 3 and the streams do, and whenever an end is replaced, each message arrives once and in order, or is retrieved.
 func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		p := &pair{ends: [2]*end{newEnd(), newEnd()}}
@@ -41,9 +43,10 @@ func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 			e.connected(e.now, tap{e})
 			e.start(e.now, true)
 			p.settle(rapid.IntRange(0, 3).Draw(t, "head start"))
+			e.replace(t, func(*config.PeerLink) {})
 		}
 		p.settle(20)
-		for _, step := range rapid.SliceOfN(rapid.IntRange(0, 31), 100, 600).Draw(t, "steps") {
+		for _, step := range rapid.SliceOfN(rapid.IntRange(0, 35), 100, 600).Draw(t, "steps") {
 			switch i, e := step%2, p.ends[step%2]; step / 2 {
 			case 0, 1, 2, 3:
 				p.sent[i] = append(p.sent[i], strconv.Itoa(len(p.sent[i])))
@@ -58,6 +61,8 @@ func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 				e.full = !e.full
 			case 12:
 				e.setOutage(!e.local)
+			case 13, 14:
+				e.replace(t, func(*config.PeerLink) {})
 			default:
 				e.wait(ms)
 			}

@@ -53,6 +53,15 @@ func (s *Service) endpoint(name string) *endpoint {
 // Link returns the link of a name, or nil.
 func (s *Service) Link(name string) *Link { return s.byName[name] }
 
+// Halt takes links out of service as Stopped does, until the service is restored. It ignores names that are not its own.
+func (s *Service) Halt(links []string) {
+	for _, name := range links {
+		if l := s.byName[name]; l != nil {
+			l.m.suspend()
+		}
+	}
+}
+
 // Refusals is how many messages and associations an endpoint has refused.
 func (s *Service) Refusals(endpoint string) uint64 { return s.endpoint(endpoint).refusals }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/spangate/spangate/control/xua"
 )
 
-// phase is the ASP's state (§4.3.1), with the request that it is waiting on.
+// phase is the ASP's state (§4.3.1), with the request that it is waiting on. It is saved by its number.
 type phase uint8
 
 const (

@@ -106,17 +106,21 @@ func newRig(t failer, edit func(*config.Gateway)) *rig {
 		edit(&c)
 	}
 	r := &rig{t: t}
+	r.build(c)
+	r.node.Start(0)
+	return r.after(0).gets("0301")
+}
+
+func (r *rig) build(c config.Gateway) {
 	r.Uplink = New(c, config.Network{PointCode: 2, Indicator: mtp3.National}, time.Minute, func() time.Duration { return r.now }, zerolog.New(&r.said))
 	n := level3.New(level3.Config{Indicator: mtp3.National, PointCode: 2, Transfer: true, Timers: level3.DefaultTimers(), Users: r,
 		Outlets: []level3.Carrier{r.Uplink, (*spareRoute)(r)}, Observe: func(level3.Event) {}, Routes: []level3.RouteConfig{
 			{To: mtp3.Range{PointCode: 100}, Outlet: true}, {To: mtp3.Range{PointCode: 100}, Outlet: true, Via: 1, Priority: 1}}})
-	n.Start(0)
 	r.Attach(n, n.Outlet(0), func(_ transport.Peer, up transport.Handler, _ func(error)) error {
 		r.wire = &fakeConn{}
 		r.session = up(r.wire)
 		return nil
 	})
-	return r.after(0).gets("0301")
 }
 
 func activeRig(t failer, edit func(*config.Gateway)) *rig { return newRig(t, edit).activate() }
