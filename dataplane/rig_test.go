@@ -27,6 +27,7 @@ type rig struct {
 	t      tester
 	port   *port.Port
 	worker *Worker
+	config Config
 	now    time.Duration
 	a, b   *terminal
 }
@@ -91,6 +92,7 @@ func newRig(t tester, p protocol, seed uint64) *rig {
 		}
 		cfg.Devices = append(cfg.Devices, Device{Device: end.line, Spans: []Span{{Number: i, Span: end.line, Links: []Link{link}}}})
 	}
+	r.config = cfg
 	if r.worker, err = NewWorker(cfg); err != nil {
 		t.Fatalf("%v", err)
 	}

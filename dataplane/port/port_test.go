@@ -163,7 +163,7 @@ func TestOpenRefusesAnotherLayoutOrVersion(t *testing.T) {
 		t.Error("Open took a layout with fewer links")
 	}
 	p.header.signature.Add(1)
-	if _, err := reopen(t, p, testLayout); err == nil || !strings.Contains(err.Error(), "version") {
+	if _, err := reopen(t, p, testLayout); err == nil || !strings.Contains(err.Error(), "version 4, and this program needs version 3") {
 		t.Errorf("for another version Open said %v", err)
 	}
 }

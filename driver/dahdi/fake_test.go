@@ -33,6 +33,9 @@ type card struct {
 	channels  [32]fakeChannel // by timeslot
 	files     [80]file        // by descriptor
 	calls     int
+
+	maintenance   int32
+	noMaintenance bool
 }
 
 type file struct {
@@ -201,6 +204,11 @@ func (c *card) control(r request, arg unsafe.Pointer) unix.Errno {
 		c.lines = append(c.lines, *(*lineConfig)(arg))
 	case reqChanConfig:
 		return c.chanConfig((*chanConfig)(arg))
+	case reqMaint:
+		if c.noMaintenance {
+			return unix.ENOSYS
+		}
+		c.maintenance = (*maintenance)(arg).command
 	case reqStartup:
 		c.running = true
 	default:
