@@ -66,6 +66,7 @@ type link struct {
 	refillAt time.Duration
 	echo     *echo
 	device   *device
+	mode     Mode
 
 	rings port.LineSide
 	upward
@@ -77,7 +78,7 @@ type link struct {
 	// them only the last release and the last event of all still mean anything.
 	missed [2]port.Record
 
-	tenure
+	*tenure
 }
 
 // build gives the link its framing and its layer 2.

@@ -26,7 +26,6 @@ type tenure struct {
 	span     *span
 	opened   driver.Channel
 	reserved bool // it was added to a running span
-	mode     Mode
 }
 
 func (l *link) setMode(now time.Duration, mode Mode) {

@@ -82,14 +82,7 @@ func (p *Port) With(next Layout) (*Port, error) {
 	if err := view.checkSize(false); err != nil {
 		return nil, err
 	}
-	// The pages are mapped now, so that no turn waits for one.
-	for _, l := range view.layout.Links {
-		if !p.has(l.Place) {
-			touch(p.block(l))
-			touch(p.memory[p.ringsAt+l.Place.Offset:][:l.Size()])
-		}
-	}
-	view.coverBells()
+	view.takeUp(p)
 	return view, nil
 }
 
@@ -120,7 +113,7 @@ func (p *Port) Prepare(next Layout) (*Port, error) {
 			p.spans[slot].SetAlarms(Red)
 		}
 	}
-	view.coverBells()
+	view.takeUp(p)
 	return view, nil
 }
 
@@ -145,7 +138,14 @@ func (p *Port) view(next Layout) (*Port, error) {
 	return view, nil
 }
 
-func (p *Port) coverBells() {
+// takeUp maps the pages of the links that an earlier view has not, so that no turn waits for one, and has the bells cover them.
+func (p *Port) takeUp(earlier *Port) {
+	for _, l := range p.layout.Links {
+		if !earlier.has(l.Place) {
+			touch(p.block(l))
+			touch(p.memory[p.ringsAt+l.Place.Offset:][:l.Size()])
+		}
+	}
 	for _, b := range p.bells() {
 		b.cover(len(p.positions))
 	}
