@@ -53,7 +53,7 @@ peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers
 
 deps:
-	@bench/install packages gcc libc6-dev bzip2 ethtool iproute2 nftables tshark \
+	@bench/install packages gcc libc6-dev bzip2 ethtool iproute2 nftables openssl tshark \
 		libpri-dev libss7-dev libusrsctp-dev libosmocore-dev libspandsp-dev dahdi-source
 
 go:

@@ -42,12 +42,29 @@ type loggedSpan struct {
 	remark uint32 // its serial
 }
 
-func newSpanLog(s Setup) spanLog {
-	l := spanLog{setup: s, logged: make([]loggedSpan, len(s.Config.Spans))}
-	for i := range l.logged {
-		l.logged[i].alarms = port.Red // as every span starts
+// newSpanLog goes on from an earlier one, if there is one.
+func newSpanLog(s Setup, earlier *spanLog) spanLog {
+	known := map[string]loggedSpan{}
+	for i := 0; earlier != nil && i < len(earlier.logged); i++ {
+		known[earlier.setup.Config.Spans[i].Name] = earlier.logged[i]
+	}
+	l := spanLog{setup: s}
+	for _, c := range s.Config.Spans {
+		was, found := known[c.Name]
+		if !found {
+			was.alarms = port.Red // as every span starts
+		}
+		l.logged = append(l.logged, was)
 	}
 	return l
+}
+
+// catchUp is for a process whose predecessor has logged everything so far.
+func (l *spanLog) catchUp() {
+	for i := range l.logged {
+		span := l.setup.Port.Span(i)
+		l.logged[i] = loggedSpan{span.Alarms(), span.RemarkSerial()}
+	}
 }
 
 func (l *spanLog) check(now time.Duration) {

@@ -14,10 +14,10 @@ import (
 	"github.com/spangate/spangate/control/transport"
 )
 
-func (p *Plane) status() manage.Status {
+func (p *Plane) rawStatus() manage.Status {
 	cfg, shared := p.setup.Config, p.setup.Port
 	s := manage.Status{
-		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid()},
+		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid(), Faults: p.faults},
 		Spans:     []manage.Span{}, Links: []manage.Link{}, Endpoints: []manage.Endpoint{}, ASes: []manage.AS{}, ASPs: []manage.ASP{},
 	}
 	for i, c := range cfg.Spans {
@@ -34,12 +34,13 @@ func (p *Plane) status() manage.Status {
 	for _, c := range cfg.PeerLinks {
 		s.Links = append(s.Links, peerLinkStatus(c.Name, p.point.M2PA.Link(c.Name).Status()))
 	}
-	for i, c := range cfg.Endpoints {
-		served := p.endpoints[i]
+	for _, c := range cfg.Endpoints {
 		entry := manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol), Transport: string(c.Transport),
-			Stack: string(served.Stack()), Port: c.Port, Refusals: p.layer(c).Refusals(c.Name)}
-		if served.Stack() == transport.Builtin {
-			entry.Packets = new(manage.Packets(served.Counters()))
+			Stopped: c.Stopped, Port: c.Port, Refusals: p.layer(c).Refusals(c.Name)}
+		if served := p.endpoints[c.Name]; served != nil {
+			if entry.Stack = string(served.Stack()); served.Stack() == transport.Builtin {
+				entry.Packets = new(manage.Packets(served.Counters()))
+			}
 		}
 		s.Endpoints = append(s.Endpoints, entry)
 	}

@@ -29,15 +29,19 @@ func Translate(cfg *config.Config, q manage.Query) (manage.Translation, error) {
 }
 
 func (p *Plane) translate(ctx context.Context, q manage.Query) (manage.Translation, error) {
-	t, err := newTrial(p.setup.Config, q)
-	if err != nil {
-		return manage.Translation{}, err
+	type outcome struct {
+		manage.Translation
+		refusal error
 	}
-	t.reaches = func(d *gtt.Destination) bool { return p.point.Reaches(t.network.Name, d) }
-	return ask(ctx, p, func() manage.Translation {
-		t.status = p.status()
-		return t.run(p.point.Titles(t.network.Name))
+	o, err := ask(ctx, p, func() outcome {
+		t, err := newTrial(p.setup.Config, q)
+		if err != nil {
+			return outcome{refusal: err}
+		}
+		t.status, t.reaches = p.status(), func(d *gtt.Destination) bool { return p.point.Reaches(t.network.Name, d) }
+		return outcome{Translation: t.run(p.point.Titles(t.network.Name))}
 	})
+	return o.Translation, cmp.Or(o.refusal, err)
 }
 
 // trial follows one address through a configuration.
@@ -278,7 +282,7 @@ func (t *trial) routesTo(pc mtp3.PointCode) []manage.Way {
 		}
 	}
 	for _, r := range t.cfg.Routes {
-		if r.Network == t.network.Name && r.To.Contains(pc) {
+		if r.Network == t.network.Name && !r.Blocked && r.To.Contains(pc) {
 			routes = append(routes, r)
 		}
 	}

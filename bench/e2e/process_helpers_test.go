@@ -230,3 +230,10 @@ func (g *gateway) untilLink(state manage.State) manage.Link {
 	g.t.Helper()
 	return g.until("the link is "+string(state), func(s manage.Status) bool { return s.Links[0].State == state }).Links[0]
 }
+
+func runTool(t *testing.T, name string, args ...string) {
+	t.Helper()
+	if out, err := exec.Command(name, args...).CombinedOutput(); err != nil {
+		t.Fatalf("%s %v: %v\n%s", name, args, err, out)
+	}
+}

@@ -59,6 +59,6 @@ func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration) 
 			if err != nil {
 				return err
 			}
-			return supervisor.Run(ctx, source, dir.Management, logging.Warn)
+			return supervisor.Run(ctx, source, dir, logging.Warn)
 		}})
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"os/signal"
 	"syscall"
 
@@ -24,7 +25,7 @@ func runCommand(runDir *rundir.Choice) *cobra.Command {
 		RunE: func(c *cobra.Command, _ []string) error {
 			ctx, stop := untilStopped(c.Context())
 			defer stop()
-			signal.Ignore(syscall.SIGHUP) // a closed terminal must not drop the links
+			signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP) // it reloads, once the gateway runs, and never ends it
 			source, err := provision.ReadSource(path)
 			if err != nil {
 				return usage.Error{Err: err}
@@ -34,7 +35,7 @@ func runCommand(runDir *rundir.Choice) *cobra.Command {
 				return err
 			}
 			defer dir.Release()
-			return supervisor.Run(ctx, source, dir.Management, level)
+			return supervisor.Run(ctx, source, dir, level)
 		},
 	}
 	configFlag(c, &path)

@@ -83,11 +83,11 @@ func rerun(t *testing.T, out *bytes.Buffer, attr *syscall.SysProcAttr) (*exec.Cm
 		// The child times out first, so that its stacks are the ones shown.
 		child.Args = append(child.Args, fmt.Sprint("-test.timeout=", max(time.Until(deadline)*9/10, time.Second)))
 	}
-	for _, name := range []string{"test.short", "test.gocoverdir"} {
-		if f := flag.Lookup(name); f != nil && f.Value.String() != f.DefValue {
-			child.Args = append(child.Args, "-"+name+"="+f.Value.String())
+	flag.Visit(func(f *flag.Flag) {
+		if f.Name == "test.short" || f.Name == "test.gocoverdir" || !strings.HasPrefix(f.Name, "test.") {
+			child.Args = append(child.Args, "-"+f.Name+"="+f.Value.String())
 		}
-	}
+	})
 	attr.Pdeathsig = syscall.SIGKILL
 	child.SysProcAttr = attr
 	child.Env = append(os.Environ(), isolatedEnv+"="+t.Name())

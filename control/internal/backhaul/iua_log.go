@@ -33,7 +33,7 @@ func (l *link) logISDN(r port.Record) {
 	case port.ReleaseConfirm:
 		withDLCI(routine(), r.DLCI).Msg(subject + " released at the ASP's request")
 	case port.ReleaseIndication:
-		level := l.log.Warn
+		level := func() *zerolog.Event { return l.downLevel(r.Arg) }
 		if l.dChannel.multipoint && lapd.Cause(r.Arg) == lapd.CauseDISC {
 			level = routine
 		}

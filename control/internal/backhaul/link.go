@@ -17,6 +17,8 @@ const drainTime = 500 * time.Millisecond
 
 // link is the control plane's side of a link. In its Up ring: tail ≤ cursor ≤ seen ≤ head.
 type link struct {
+	name      string
+	serial    uint64 // its [port.Port.LinkID]
 	rings     port.ControlSide
 	server    *server // nil if the link is in no AS
 	id        xua.InterfaceID
@@ -48,7 +50,7 @@ type link struct {
 }
 
 func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
-	l := &link{rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201, dChannel: newDChannel(c.LAPD),
+	l := &link{name: c.Name, rings: rings, isdn: c.Protocol == config.LAPD, maxPDU: c.LAPD.N201, dChannel: newDChannel(c.LAPD),
 		cursor: rings.Up.Tail(), seen: rings.Up.Tail(), drainBy: sgp.Never,
 		log: peers.Throttled(log.With().Str("link", c.Name).Logger())}
 	l.ss7 = newSS7Link(&c.MTP2)

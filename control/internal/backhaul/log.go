@@ -1,6 +1,8 @@
 package backhaul
 
 import (
+	"github.com/rs/zerolog"
+
 	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/lapd"
 	"github.com/spangate/spangate/mtp2"
@@ -18,7 +20,7 @@ func (l *link) logEvent(r port.Record) {
 		l.log.Info().Msg("link released at the ASP's request")
 	case port.ReleaseIndication:
 		if cause := l.cause(r.Arg); cause != "" {
-			l.log.Warn().Str("cause", cause).Msg("link down")
+			l.downLevel(r.Arg).Str("cause", cause).Msg("link down")
 		}
 	case port.RemoteOutage:
 		l.log.Warn().Bool("out", r.IsOn()).Msg("processor outage at the far end")
@@ -27,9 +29,17 @@ func (l *link) logEvent(r port.Record) {
 	case port.RetrievalConfirm:
 		l.log.Info().Bool("possible", r.IsOn()).Msg("the ASP asked to retrieve the link's MSUs")
 	case port.LocalOutage:
-		l.log.Warn().Bool("out", r.IsOn()).Msg("processor outage at this end, for want of an ASP that takes the traffic")
+		l.log.Warn().Bool("out", r.IsOn()).Msg("processor outage at this end: the link is blocked, or no ASP takes its traffic")
 	default:
 	}
+}
+
+// downLevel warns of all but what the operator has asked for.
+func (l *link) downLevel(cause uint8) *zerolog.Event {
+	if l.isdn && lapd.Cause(cause) == lapd.CauseStopped || !l.isdn && mtp2.Cause(cause) == mtp2.CauseStopped {
+		return l.log.Info()
+	}
+	return l.log.Warn()
 }
 
 // cause is empty for a release that only answers an audit.

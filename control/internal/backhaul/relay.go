@@ -56,7 +56,7 @@ func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerol
 			continue
 		}
 		l := newLink(c, p.ControlSide(i), log)
-		l.waiter.Wake = func() { r.schedule(l) }
+		l.serial, l.waiter.Wake = p.LinkID(i), func() { r.schedule(l) }
 		links[c.Name], r.links, r.byNumber[i] = l, append(r.links, l), l
 		if c.SDT != nil {
 			r.keys[linkKey{*c.SDT, *c.SDL}] = l

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/savetest"
 	"github.com/spangate/spangate/control/m2ua"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
@@ -29,13 +30,14 @@ const testLinks = 3
 // gateway is a relay whose lines and transports the test plays, on a virtual clock.
 type gateway struct {
 	*Relay
-	t     tester
-	port  *port.Port
-	now   time.Duration
-	lines [testLinks]port.LineSide
-	sent  [testLinks]uint32
-	rung  []int
-	pdu   [8]byte
+	t      tester
+	config *config.Config
+	port   *port.Port
+	now    time.Duration
+	lines  [testLinks]port.LineSide
+	sent   [testLinks]uint32
+	rung   []int
+	pdu    [8]byte
 }
 
 func newGateway(t tester, asKeys string) *gateway {
@@ -55,7 +57,7 @@ links = ["0", "1", "2"]
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
-	g := &gateway{t: t, rung: make([]int, 0, 64)}
+	g := &gateway{t: t, config: cfg, rung: make([]int, 0, 64)}
 	if g.port, err = port.Create(port.Layout{Workers: 1, Spans: 1, Links: make([]port.LinkLayout, testLinks)}); err != nil {
 		t.Fatalf("%v", err)
 	}
@@ -123,6 +125,16 @@ func (c *conn) Send(stream uint16, message []byte) transport.Mark {
 	return c.confirmed + transport.Mark(len(c.queue))
 }
 
+func (c *conn) Attach(s transport.Session) { c.session = s }
+
+// replace has a new relay go on from the present one.
+func (g *gateway) replace() {
+	var d savetest.Directory
+	saved := savetest.Carry(g.Save(&d))
+	g.Relay = New(g.config, g.port, func() time.Duration { return g.now }, zerolog.Nop())
+	g.Restore(g.now, &saved, &d)
+}
+
 func (g *gateway) connect(id uint32) *conn {
 	c := &conn{g: g, streams: 17, window: 20}
 	c.session = g.Handler("e")(c)
@@ -183,6 +195,7 @@ func TestFailoverKeepsOrderAndLosesNothing(t *testing.T) {
 			"deliver":  func(t *rapid.T) { conns[which.Draw(t, "asp")].deliver(rapid.IntRange(1, 30).Draw(t, "n"), check) },
 			"active":   func(t *rapid.T) { conns[which.Draw(t, "asp")].say(xua.ASPActive) },
 			"inactive": func(t *rapid.T) { conns[which.Draw(t, "asp")].say(xua.ASPInactive) },
+			"replace":  func(*rapid.T) { g.replace() },
 			"crash": func(t *rapid.T) {
 				i := which.Draw(t, "asp")
 				conns[i].session.Closed(errors.New("lost"))
@@ -348,6 +361,7 @@ func TestBroadcast(t *testing.T) {
 			"fickle":   func(t *rapid.T) { fickle.deliver(rapid.IntRange(1, 5).Draw(t, "n"), checkFickle) },
 			"inactive": func(*rapid.T) { fickle.say(xua.ASPInactive) },
 			"active":   func(*rapid.T) { fickle.say(xua.ASPActive) },
+			"replace":  func(*rapid.T) { g.replace() },
 			"crash": func(*rapid.T) {
 				fickle.session.Closed(errors.New("lost"))
 				fickle, fresh = g.connect(0), true
@@ -388,6 +402,7 @@ func TestACrashLosesNothingWithDataAck(t *testing.T) {
 					process()
 				}
 			},
+			"replace": func(*rapid.T) { g.replace() },
 			"crash": func(t *rapid.T) {
 				a.session.Closed(errors.New("killed"))
 				g.wait(time.Duration(rapid.IntRange(0, 1900).Draw(t, "ms")) * time.Millisecond)

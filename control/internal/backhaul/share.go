@@ -13,10 +13,7 @@ func (r *Relay) follow(now time.Duration, s *server, was sgp.ASState) {
 	for _, l := range s.links {
 		switch {
 		case s.State() == sgp.ASActive && was != sgp.ASActive:
-			l.discardAt = sgp.Never
-			l.greet = l.isdn && was != sgp.ASPending
-			l.rings.SetUnattended(false)
-			l.resume()
+			l.attend(was != sgp.ASPending)
 		case s.State() != sgp.ASActive && was == sgp.ASPending: // T(r) has run out
 			l.scan()
 			l.discardAt = now
@@ -26,6 +23,13 @@ func (r *Relay) follow(now time.Duration, s *server, was sgp.ASState) {
 		}
 		r.schedule(l)
 	}
+}
+
+// attend is for a link that has come to have an active AS. One that is afresh knows nothing of the link.
+func (l *link) attend(afresh bool) {
+	l.discardAt, l.greet = sgp.Never, l.isdn && afresh
+	l.rings.SetUnattended(false)
+	l.resume()
 }
 
 // share gives each link to one active ASP.

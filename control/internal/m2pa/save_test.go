@@ -1,8 +1,6 @@
 package m2pa
 
 import (
-	"bytes"
-	"encoding/gob"
 	"fmt"
 	"slices"
 	"testing"
@@ -12,27 +10,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/savetest"
 	"github.com/spangate/spangate/control/transport"
 )
 
-var (
-	carried          bytes.Buffer
-	encoder, decoder = gob.NewEncoder(&carried), gob.NewDecoder(&carried)
-)
-
-func throughGob(t rapid.TB, in Saved) (out Saved) {
-	if err := encoder.Encode(in); err != nil {
-		t.Fatal(err)
-	}
-	if err := decoder.Decode(&out); err != nil {
-		t.Fatal(err)
-	}
-	return out
-}
-
 // replace gives the end a new machine, restored from the old.
 func (e *end) replace(t rapid.TB, edit func(*config.PeerLink)) {
-	saved, cfg, w := throughGob(t, Saved{Links: map[string]savedLink{"": e.save()}}).Links[""], e.cfg, e.wire
+	saved, cfg, w := savetest.Carry(Saved{Links: map[string]savedLink{"": e.save()}}).Links[""], e.cfg, e.wire
 	cfg.Blocked = e.local
 	edit(&cfg)
 	e.machine = newMachine(cfg, e, e)
@@ -144,7 +128,7 @@ func TestAServiceIsRestored(t *testing.T) {
 			}
 			old.Link("l").Start(false)
 			old.Link("l").Send([]byte{1}, 0)
-			saved := throughGob(t, old.Save(d))
+			saved := savetest.Carry(old.Save(d))
 			if c.sent = 0; tc.ended {
 				d.conn = nil
 			}

@@ -33,6 +33,7 @@ type Host struct {
 	strangers zerolog.Logger
 	clock     func() time.Duration
 	endpoints map[string]*sgp.Endpoint
+	protocols map[string]config.Protocol // by endpoint
 	asps      []*sgp.ASP
 	byName    map[string]*sgp.ASP
 	aspLogs   map[*sgp.ASP]zerolog.Logger
@@ -49,15 +50,15 @@ func Throttled(log zerolog.Logger) zerolog.Logger {
 
 // New returns a host with the configuration's endpoints and ASPs that are the owner's, and no AS.
 func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolog.Logger) *Host {
-	h := &Host{owner: owner, log: log, strangers: Throttled(log), clock: clock,
+	h := &Host{owner: owner, log: log, strangers: Throttled(log), clock: clock, protocols: map[string]config.Protocol{},
 		endpoints: map[string]*sgp.Endpoint{}, byName: map[string]*sgp.ASP{}, refusals: map[*sgp.Endpoint]uint64{},
 		aspLogs: map[*sgp.ASP]zerolog.Logger{}, asLogs: map[*sgp.AS]zerolog.Logger{}}
 	var endpoints []*sgp.Endpoint
 	for _, c := range cfg.Endpoints {
 		if service := owner.Service(c.Protocol); service != nil {
-			e := &sgp.Endpoint{Name: c.Name, TBeat: c.TBeat, Service: service, IUA: c.Protocol == config.IUA,
+			e := &sgp.Endpoint{Name: c.Name, TBeat: c.TBeat, TUp: c.TUp, Service: service, IUA: c.Protocol == config.IUA,
 				Routed: c.Protocol == config.M3UA || c.Protocol == config.SUA, SUA: c.Protocol == config.SUA}
-			h.endpoints[c.Name], endpoints = e, append(endpoints, e)
+			h.endpoints[c.Name], h.protocols[c.Name], endpoints = e, c.Protocol, append(endpoints, e)
 		}
 	}
 	for _, c := range cfg.ASPs {
@@ -131,6 +132,7 @@ func (h *Host) admit(e *sgp.Endpoint, conn transport.Conn, by *dialer) transport
 	if a.Peer.Streams = conn.Describe().InStreams; by != nil {
 		a.Peer.Dialled = by.asp
 	}
+	h.Core.AwaitUp(h.clock(), a.Peer)
 	return a
 }
 

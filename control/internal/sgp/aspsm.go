@@ -35,7 +35,7 @@ func (c *Core) aspUp(now time.Duration, p *Peer, m xua.Message) error {
 	}
 	removeStranger(p)
 	info, _ := m.Bytes(xua.TagInfoString)
-	p.asp, asp.peer, asp.given, asp.info = asp, p, given, string(info)
+	p.asp, p.upBy, asp.peer, asp.given, asp.info = asp, 0, p, given, string(info)
 	c.send(p, xua.Begin(c.out[:0], xua.ASPUpAck).End())
 	c.report(asp, nil)
 	for _, as := range asp.servers {

@@ -53,6 +53,14 @@ func (c *Core) Admit(e *Endpoint, remote netip.AddrPort, wire Wire) *Peer {
 	return p
 }
 
+// AwaitUp starts the time within which a new association must bring an ASP Up.
+func (c *Core) AwaitUp(now time.Duration, p *Peer) {
+	if p.Endpoint.TUp > 0 {
+		p.upBy = now + p.Endpoint.TUp
+		c.wakeAt(p.upBy)
+	}
+}
+
 func addStranger(p *Peer) {
 	e := p.Endpoint
 	if len(e.strangers) >= len(e.ASPs)+spareStrangers {
@@ -159,13 +167,20 @@ func (c *Core) Deadline() time.Duration { return c.deadline }
 
 func (c *Core) wakeAt(t time.Duration) { c.deadline = min(c.deadline, t) }
 
-// Tick runs T(r) and T(beat).
+// Tick runs the timers.
 func (c *Core) Tick(now time.Duration) {
 	if now < c.deadline {
 		return
 	}
 	c.deadline = Never
 	for _, e := range c.endpoints {
+		for _, p := range slices.Clone(e.strangers) {
+			if p.upBy > now {
+				c.wakeAt(p.upBy)
+			} else if p.upBy != 0 {
+				c.abort(now, p, ErrNotUp)
+			}
+		}
 		for _, asp := range e.ASPs {
 			if asp.peer != nil && e.TBeat > 0 {
 				c.beat(now, asp.peer)

@@ -47,6 +47,7 @@ func (s ASState) String() string { return [...]string{"down", "inactive", "activ
 var (
 	ErrReplaced = errors.New("the ASP came up on another association")
 	ErrSilent   = errors.New("no answer to Heartbeat within 2 T(beat)")
+	ErrNotUp    = errors.New("it sent no ASP Up within t_up")
 	ErrCrowded  = errors.New("it sent no ASP Up, and newer associations need its place")
 )
 
@@ -95,6 +96,7 @@ type Endpoint struct {
 	Routed bool
 	SUA    bool
 	TBeat  time.Duration // 0 sends no Heartbeat
+	TUp    time.Duration // how long an association may go without a first ASP Up; 0 is for ever
 	ASPs   []*ASP
 
 	byAddress map[netip.Addr][]*ASP
@@ -182,6 +184,7 @@ type Peer struct {
 	Dialled *ASP
 
 	asp    *ASP
+	upBy   time.Duration // 0 once an ASP has been up on it
 	heard  time.Duration
 	probed bool // a Heartbeat has been sent since
 	gone   bool

@@ -66,8 +66,11 @@ func (u *user) holder(m *sccp.Message, known level4.Member) *sgp.ASP {
 			}
 		}
 	}
-	if numbered := u.server.network.point.numbered; known > 0 && int(known) <= len(numbered) && !m.Type.Connectionless() {
-		return numbered[known-1].ASP
+	if m.Type.Connectionless() {
+		return nil
+	}
+	if holder := u.server.network.point.numbered[known]; holder != nil {
+		return holder.ASP
 	}
 	return nil
 }

@@ -25,10 +25,12 @@ const (
 //
 // In its Up ring tail ≤ cursor ≤ seen ≤ head. The events before seen have been given to level 3, and the MSUs before cursor.
 type line struct {
-	point *Point
-	rings port.ControlSide
-	above *level3.Link
-	log   zerolog.Logger
+	point  *Point
+	name   string
+	serial uint64 // its [port.Port.LinkID]
+	rings  port.ControlSide
+	above  *level3.Link
+	log    zerolog.Logger
 
 	cursor, seen port.Position
 	held         fifo[slot]
@@ -49,10 +51,15 @@ type slot struct {
 	until time.Duration // 0 once it is confirmed
 }
 
-func newLine(p *Point, name string, rings port.ControlSide) *line {
-	tail, head := rings.Up.Tail(), rings.Up.Head()
-	return &line{point: p, rings: rings, cursor: tail, seen: head, leftovers: head, catchingUp: tail != head, wake: level3.Never,
-		log: peers.Throttled(p.log.With().Str("link", name).Logger())}
+func newLine(p *Point, name string) *line {
+	return &line{point: p, name: name, wake: level3.Never, log: peers.Throttled(p.log.With().Str("link", name).Logger())}
+}
+
+// open takes the rings as they stand.
+func (l *line) open(shared *port.Port, number int) {
+	l.rings, l.serial = shared.ControlSide(number), shared.LinkID(number)
+	tail, head := l.rings.Up.Tail(), l.rings.Up.Head()
+	l.cursor, l.seen, l.leftovers, l.catchingUp = tail, head, head, tail != head
 }
 
 func (l *line) listed(list) *bool { return &l.scheduled }
@@ -195,7 +202,9 @@ func (l *line) event(now time.Duration, r port.Record) {
 // logRelease is quiet about an alignment that fails, as level 3 tries for ever.
 func (l *line) logRelease(arg uint8) {
 	entry, cause := l.log.Debug, mtp2.Cause(arg).String()
-	if l.inService {
+	if mtp2.Cause(arg) == mtp2.CauseStopped {
+		entry = l.log.Info
+	} else if l.inService {
 		entry = l.log.Warn
 	}
 	if arg == port.Restarted {

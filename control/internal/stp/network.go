@@ -15,7 +15,7 @@ import (
 	"github.com/spangate/spangate/control/internal/uplink"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
-	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/control/transport"
 )
 
 // network is one MTP3 node, its SCCP, and the application servers that are their users.
@@ -56,6 +56,7 @@ type gateway struct {
 	config  config.Gateway
 	network *network
 	outlet  int
+	dial    peers.Dial
 }
 
 func newNetwork(p *Point, c config.Network, titles *gtt.Table) *network {
@@ -67,10 +68,10 @@ func newNetwork(p *Point, c config.Network, titles *gtt.Table) *network {
 }
 
 // build makes the node, once the network has its ASes.
-func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time.Duration) {
+func (n *network) build(cfg *config.Config, clock func() time.Duration) {
 	c := level3.Config{Variant: n.Variant, Indicator: n.Indicator, PointCode: n.PointCode, Aliases: n.Aliases,
 		Transfer: n.Transfer, Timers: n.Timers, Users: n, Observe: n.observe}
-	sets, attach := n.addLinkSets(&c, cfg, shared)
+	sets, attach := n.addLinkSets(&c, cfg)
 	gateways := n.addGateways(&c, cfg, clock)
 	servers, outlets := map[string]*server{}, map[*server]int{}
 	for _, s := range n.servers {
@@ -79,13 +80,13 @@ func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time
 	for _, r := range cfg.Routes {
 		route := level3.RouteConfig{To: r.To, Priority: r.Priority, Via: gateways[r.Gateway], Outlet: r.LinkSet == ""}
 		switch s := servers[r.AS]; {
-		case r.Network != n.Name:
+		case r.Network != n.Name, r.Blocked:
 			continue
 		case r.LinkSet != "":
 			route.Via = sets[r.LinkSet]
 		case r.AS != "":
 			if _, known := outlets[s]; !known {
-				outlets[s], c.Outlets = len(c.Outlets), append(c.Outlets, s)
+				outlets[s], c.Outlets, c.OutletNames = len(c.Outlets), append(c.Outlets, s), append(c.OutletNames, "as."+s.Name)
 			}
 			route.Via = outlets[s]
 		}
@@ -97,6 +98,11 @@ func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time
 	for s, i := range outlets {
 		s.outlet = n.node.Outlet(i)
 	}
+	for _, g := range n.point.gateways {
+		if g.network == n {
+			g.Attach(n.node, n.node.Outlet(g.outlet), func(to transport.Peer, h transport.Handler, failed func(error)) error { return g.dial(to, h, failed) })
+		}
+	}
 	for i, set := range attach {
 		for j, join := range set {
 			join(n.node.Link(i, j))
@@ -105,7 +111,7 @@ func (n *network) build(cfg *config.Config, shared *port.Port, clock func() time
 }
 
 // addLinkSets returns the index of each, and what gives each link its level 3.
-func (n *network) addLinkSets(c *level3.Config, cfg *config.Config, shared *port.Port) (index map[string]int, attach [][]func(*level3.Link)) {
+func (n *network) addLinkSets(c *level3.Config, cfg *config.Config) (index map[string]int, attach [][]func(*level3.Link)) {
 	index, numbers := map[string]int{}, map[string]int{}
 	for i, l := range cfg.Links {
 		numbers[l.Name] = i
@@ -118,7 +124,7 @@ func (n *network) addLinkSets(c *level3.Config, cfg *config.Config, shared *port
 		for i, name := range set.Links {
 			link := level3.LinkConfig{Name: name, SLC: set.SLCs[i]}
 			if number, onSpan := numbers[name]; onSpan {
-				l := newLine(n.point, name, shared.ControlSide(number))
+				l := newLine(n.point, name)
 				n.point.lines[number], n.lines = l, append(n.lines, l)
 				if link.Level2, link.MaxMSU, link.SequenceBits = l, maxNarrowMSU, 7; cfg.Links[number].MTP2.Extended {
 					link.SequenceBits = 12
@@ -147,17 +153,18 @@ func (n *network) addGateways(c *level3.Config, cfg *config.Config, clock func()
 		endpoint := cfg.Endpoints[slices.IndexFunc(cfg.Endpoints, func(e config.Endpoint) bool { return e.Name == g.Endpoint })]
 		built := &gateway{Uplink: uplink.New(g, n.Network, endpoint.TBeat, clock, n.point.log), config: g, network: n, outlet: len(c.Outlets)}
 		index[g.Name], c.Outlets, n.point.gateways = built.outlet, append(c.Outlets, built.Uplink), append(n.point.gateways, built)
+		c.OutletNames = append(c.OutletNames, "gateway."+g.Name)
 	}
 	return index
 }
 
 // start activates the links. If some are in service, an earlier control plane left them so. The
 // far ends have then noticed nothing, and are not told that the ASes are down while those may yet return.
-func (n *network) start(now, hold time.Duration) {
+func (n *network) start(now time.Duration) {
 	warm := slices.ContainsFunc(n.lines, (*line).inherited)
 	for _, s := range n.servers {
 		if warm {
-			s.awaited = now + max(hold, s.TR)
+			s.awaited = now + max(n.point.hold, s.TR)
 			n.point.wakeAt(s.awaited)
 		}
 		s.announce(now)

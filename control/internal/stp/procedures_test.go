@@ -8,7 +8,6 @@ import (
 
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
-	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -186,11 +185,8 @@ route = [{dpc = "256/8", as = "x"}]`).settled()
 func TestADUPUFromAGatewayBecomesAUPU(t *testing.T) {
 	r := newRig(t, `gateway.g = {endpoint = "e", addresses = ["192.0.2.9"]}
 route = [{dpc = 50, gateway = "g"}]`)
-	var connected transport.Handler
-	r.DialWith("e", func(_ transport.Peer, h transport.Handler, _ func(error)) error { connected = h; return nil })
-	r.wait(0)
 	g := &conn{r: r, streams: 17, window: 20}
-	g.session = connected(g)
+	g.session = r.dialled(g)
 	g.say(xua.ASPUpAck, "").say(xua.ASPActiveAck, "")
 	r.wait(time.Second)
 	r.toLine()

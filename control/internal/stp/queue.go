@@ -49,6 +49,7 @@ type entry struct {
 	at      ticket // of its first octet
 	size    int32
 	sls     uint8
+	done    bool               // it was confirmed before the queue was restored
 	pinned  *sgp.ASP           // that has its dialogue or connection; if that is active, its lane does not count
 	carrier *peers.Association // nil until it is sent
 	mark    transport.Mark
@@ -56,7 +57,9 @@ type entry struct {
 	slot    ticket
 }
 
-func (e *entry) confirmed() bool { return e.carrier != nil && e.carrier.Conn.Confirmed() >= e.mark }
+func (e *entry) confirmed() bool {
+	return e.done || e.carrier != nil && e.carrier.Conn.Confirmed() >= e.mark
+}
 
 // Carry implements [level3.Carrier].
 func (s *server) Carry(now time.Duration, m *mtp3.MSU) level3.Verdict {

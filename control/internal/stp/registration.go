@@ -60,9 +60,8 @@ type claim struct {
 	routing    config.Routing // with the key
 	pointCode  mtp3.PointCode
 	holder     *server // that has the same key, if any does
-	// allowed says that the ASP may have it, crowded that its point code has no room for another, and
-	// clashes that it would take traffic from an AS that has not agreed to it.
-	allowed, crowded, clashes bool
+	crowded    bool    // its point code has no room for another
+	clashes    bool    // it would take traffic from an AS that has not agreed to it
 }
 
 // registerKey returns the AS too, if the ASP is in it afterwards.
@@ -75,8 +74,20 @@ func (m *member) registerKey(r *m3ua.Registration) (*server, m3ua.RegistrationSt
 	if status != m3ua.Registered {
 		return nil, status
 	}
-	c := claim{network: n, context: r.Context, hasContext: r.HasContext, mode: r.Mode, routing: config.Routing{Key: key},
-		pointCode: key.DPC, allowed: m.mayHave(key.DPC)}
+	c := n.claim(config.Routing{Key: key})
+	c.context, c.hasContext, c.mode = r.Context, r.HasContext, r.Mode
+	return m.grant(c)
+}
+
+// claim finds how a key of M3UA or SUA stands.
+func (n *network) claim(r config.Routing) *claim {
+	c := &claim{network: n, routing: r}
+	if r.Subsystem != nil {
+		c.amongUsers(r.Subsystem)
+		return c
+	}
+	key := r.Key
+	c.pointCode = key.DPC
 	if cluster := n.clusters[key.DPC]; cluster != nil {
 		c.crowded, c.clashes = len(cluster.servers) >= rkey.MaxForDPC, len(cluster.users) > 0 && slices.Contains(key.SI, mtp3.SCCP)
 		for _, other := range cluster.servers {
@@ -86,7 +97,14 @@ func (m *member) registerKey(r *m3ua.Registration) (*server, m3ua.RegistrationSt
 			c.clashes = c.clashes || key.Conflicts(other.key) || key.Within(other.key) || other.key.Within(key)
 		}
 	}
-	return m.grant(&c)
+	return c
+}
+
+func (m *member) mayClaim(c *claim) bool {
+	if key := c.routing.Subsystem; key != nil {
+		return c.network.Name == m.may.Network && m.mayServe(c.network, key)
+	}
+	return c.network.Name == m.may.Network && m.mayHave(c.pointCode)
 }
 
 func (m *member) mayHave(pc mtp3.PointCode) bool {
@@ -105,8 +123,7 @@ func (m *member) grant(c *claim) (*server, m3ua.RegistrationStatus) {
 		return s, m3ua.AlreadyRegistered
 	case s == nil && len(m.may.DPC)+len(m.may.Titles) == 0:
 		return nil, m3ua.KeyNotProvisioned
-	case !c.allowed, c.network.Name != m.may.Network,
-		s != nil && (!s.hasContext || m.byContext[s.context] != nil), s == nil && c.network.adjacent[c.pointCode]:
+	case !m.mayClaim(c), s != nil && (!s.hasContext || m.byContext[s.context] != nil), s == nil && c.network.adjacent[c.pointCode]:
 		return nil, m3ua.RegistrationDenied
 	case len(m.joined) >= m.may.MaxKeys, s != nil && len(s.ASPs) >= maxMembers, s == nil && (c.crowded || len(m.point.servers) >= maxServers):
 		return nil, m3ua.InsufficientResources

@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/savetest"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/mtp3"
@@ -31,13 +32,14 @@ type tester interface {
 // rig is point code 2, with one link to point code 1. The test plays the line and the transports, on a virtual clock.
 type rig struct {
 	*Point
-	t      tester
-	config *config.Config
-	port   *port.Port
-	line   port.LineSide
-	now    time.Duration
-	rung   []int
-	msu    []byte
+	t       tester
+	config  *config.Config
+	port    *port.Port
+	line    port.LineSide
+	now     time.Duration
+	rung    []int
+	msu     []byte
+	dialled transport.Handler // for the last association that the gateway asked for
 }
 
 // common has the ASPs a to d, with the identifiers 0 to 3. c may register.
@@ -71,13 +73,38 @@ func newRig(t tester, more string) *rig {
 	return r
 }
 
-func (r *rig) restart() {
+func (r *rig) build() {
 	titles, err := r.config.Titles(nil)
 	if err != nil {
 		r.t.Fatalf("%v", err)
 	}
 	r.Point = New(r.config, titles, r.port, func() time.Duration { return r.now }, zerolog.Nop())
+	r.DialWith("e", func(_ transport.Peer, h transport.Handler, _ func(error)) error { r.dialled = h; return nil })
+}
+
+func (r *rig) restart() {
+	r.build()
+	r.Start(r.now)
 	r.wait(0)
+}
+
+// replace has a new point go on from the present one.
+func (r *rig) replace() {
+	var d savetest.Directory
+	r.Prepare(r.now)
+	saved := savetest.Carry(r.Save(&d))
+	r.build()
+	r.Restore(r.now, &saved, &d, nil)
+}
+
+// change is replace with another configuration.
+func (r *rig) change(text string) {
+	r.t.Helper()
+	var err error
+	if r.config, err = config.Parse([]byte(text), "test.toml"); err != nil {
+		r.t.Fatalf("%v", err)
+	}
+	r.replace()
 }
 
 // settled waits until the ASes are no longer expected back.
@@ -174,6 +201,7 @@ type conn struct {
 	window    int
 	queue     []sent
 	confirmed transport.Mark
+	closed    bool
 	blackHole bool // it keeps nothing, and confirms at once
 }
 
@@ -187,7 +215,8 @@ func (c *conn) Confirmed() transport.Mark       { return c.confirmed }
 func (c *conn) Streams() int                    { return c.streams }
 func (*conn) Remote() netip.AddrPort            { return netip.MustParseAddrPort("192.0.2.2:1") }
 func (c *conn) Describe() transport.Description { return transport.Description{InStreams: c.streams} }
-func (*conn) Close()                            {}
+func (c *conn) Close()                          { c.closed = true }
+func (c *conn) Attach(s transport.Session)      { c.session = s }
 func (*conn) Abort(error)                       {}
 
 func (c *conn) Send(stream uint16, message []byte) transport.Mark {

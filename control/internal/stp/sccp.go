@@ -43,6 +43,12 @@ func (b *belowSCCP) Shares(pc mtp3.PointCode) bool {
 	return c != nil && len(c.users) == 0 && slices.ContainsFunc(c.servers, (*server).takesSCCP)
 }
 
+func (n *network) informSCCP(now time.Duration) {
+	for ; !n.indications.empty(); n.indications.pop() {
+		n.sccp.Indicate(now, *n.indications.first())
+	}
+}
+
 // tellUsers passes SCCP's news to the SUA ASPs (RFC 3868 §4.5.1).
 func (n *network) tellUsers(news level4.News) {
 	for _, v := range n.views {

@@ -26,7 +26,8 @@ type server struct {
 	outlet     *level3.Outlet // nil if none does
 	screen     *level3.Screen
 	user       *user // nil unless it is of SUA
-	registered bool  // a registration made it, and it ends with its last ASP
+	routing    config.Routing
+	registered bool // a registration made it, and it ends with its last ASP
 
 	awaited time.Duration // after a restart, when to stop waiting for its ASPs; else Never
 	greeted []*sgp.ASP    // the active ASPs that have been told what is unavailable
@@ -40,7 +41,7 @@ type server struct {
 
 // addServer returns nil if the key of a SUA server overlaps another's.
 func (p *Point) addServer(as *sgp.AS, n *network, c config.Routing) *server {
-	s := &server{AS: as, network: n, key: c.Key, awaited: level3.Never}
+	s := &server{AS: as, network: n, routing: c, key: c.Key, awaited: level3.Never}
 	if c.Subsystem != nil && !s.addUser(c.Subsystem) {
 		return nil
 	}

@@ -34,7 +34,9 @@ type Point struct {
 	lines    []*line // in the order of the port; nil for a link that is in no link set
 	servers  map[*sgp.AS]*server
 	members  map[*sgp.ASP]*member
-	numbered []*member                   // each at its number, less one
+	numbered map[level4.Member]*member
+	shared   *port.Port
+	hold     time.Duration
 	contexts map[m3ua.RoutingContext]int // how many ASes have each
 	assigned m3ua.RoutingContext         // the last that a registration was given
 
@@ -87,9 +89,11 @@ func (a *agenda[T]) each(now time.Duration, do func(T, time.Duration)) {
 }
 
 // New returns the signalling point of a configuration. shared has its links, in the same order. titles is by network.
+// It touches neither the clock nor the rings, so it can run beside another point. [Point.Start] must follow.
 func New(cfg *config.Config, titles map[string]*gtt.Table, shared *port.Port, clock func() time.Duration, log zerolog.Logger) *Point {
 	p := &Point{log: log, clock: clock, deadline: level3.Never, lines: make([]*line, len(cfg.Links)), M2PA: m2pa.NewService(cfg.PeerLinks, clock, log),
-		servers: map[*sgp.AS]*server{}, members: map[*sgp.ASP]*member{}, contexts: map[m3ua.RoutingContext]int{}}
+		servers: map[*sgp.AS]*server{}, members: map[*sgp.ASP]*member{}, contexts: map[m3ua.RoutingContext]int{},
+		numbered: map[level4.Member]*member{}, shared: shared, hold: cfg.Dataplane.Hold}
 	p.changed.which = toAnnounce
 	p.Host = peers.New(cfg, (*owner)(p), clock, log)
 	for _, c := range cfg.Networks {
@@ -98,7 +102,7 @@ func New(cfg *config.Config, titles map[string]*gtt.Table, shared *port.Port, cl
 	for _, c := range cfg.ASPs {
 		if asp := p.ASP(c.Name); asp != nil {
 			m := &member{ASP: asp, point: p, number: level4.Member(len(p.numbered) + 1), may: c.Register, byContext: map[m3ua.RoutingContext]*server{}}
-			p.members[asp], p.numbered = m, append(p.numbered, m)
+			p.members[asp], p.numbered[m.number] = m, m
 		}
 	}
 	for _, c := range cfg.ASes {
@@ -107,10 +111,25 @@ func New(cfg *config.Config, titles map[string]*gtt.Table, shared *port.Port, cl
 		}
 	}
 	for _, n := range p.networks {
-		n.build(cfg, shared, clock)
-		n.start(clock(), cfg.Dataplane.Hold)
+		n.build(cfg, clock)
 	}
 	return p
+}
+
+// Start takes up the links, with nothing known of what went before.
+func (p *Point) Start(now time.Duration) {
+	p.openLines()
+	for _, n := range p.networks {
+		n.start(now)
+	}
+}
+
+func (p *Point) openLines() {
+	for i, l := range p.lines {
+		if l != nil {
+			l.open(p.shared, i)
+		}
+	}
 }
 
 func (p *Point) network(name string) *network {
@@ -127,7 +146,7 @@ func (p *Point) DialWith(endpoint string, dial peers.Dial) {
 	p.Host.DialWith(endpoint, dial)
 	for _, g := range p.gateways {
 		if g.config.Endpoint == endpoint {
-			g.Attach(g.network.node, g.network.node.Outlet(g.outlet), dial)
+			g.dial = dial
 		}
 	}
 }
@@ -161,9 +180,7 @@ func (p *Point) Turn(now time.Duration) {
 		if n.sendWarnings(now); now >= n.node.Deadline() {
 			n.node.Tick(now)
 		}
-		for ; !n.indications.empty(); n.indications.pop() {
-			n.sccp.Indicate(now, *n.indications.first())
-		}
+		n.informSCCP(now)
 	}
 	p.readyViews.each(now, (*view).serve)
 }

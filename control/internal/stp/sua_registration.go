@@ -50,19 +50,25 @@ func (m *member) registerUser(r *sua.Registration) (*server, m3ua.RegistrationSt
 	if status != m3ua.Registered {
 		return nil, status
 	}
-	c := claim{network: n, context: r.Context, hasContext: r.HasContext, mode: r.Mode, routing: config.Routing{Subsystem: key},
-		pointCode: key.PointCode, allowed: m.mayServe(n, key)}
-	if cluster := n.clusters[key.PointCode]; cluster != nil {
-		same := n.sccp.Lookup(*key)
-		c.clashes = len(cluster.users) == 0 && slices.ContainsFunc(cluster.servers, (*server).takesSCCP)
-		for _, other := range cluster.users {
-			if other.user.Subsystem == same {
-				c.holder = other
-			}
-			c.clashes = c.clashes || key.BySSN && other.user.key.BySSN && (key.SSN == 0 || other.user.key.SSN == 0)
-		}
+	c := n.claim(config.Routing{Subsystem: key})
+	c.context, c.hasContext, c.mode = r.Context, r.HasContext, r.Mode
+	return m.grant(c)
+}
+
+func (c *claim) amongUsers(key *level4.Key) {
+	c.pointCode = key.PointCode
+	cluster := c.network.clusters[key.PointCode]
+	if cluster == nil {
+		return
 	}
-	return m.grant(&c)
+	same := c.network.sccp.Lookup(*key)
+	c.clashes = len(cluster.users) == 0 && slices.ContainsFunc(cluster.servers, (*server).takesSCCP)
+	for _, other := range cluster.users {
+		if other.user.Subsystem == same {
+			c.holder = other
+		}
+		c.clashes = c.clashes || key.BySSN && other.user.key.BySSN && (key.SSN == 0 || other.user.key.SSN == 0)
+	}
 }
 
 // mayServe needs no right to the network's own point code for a key that has only titles.

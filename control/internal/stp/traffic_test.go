@@ -43,6 +43,7 @@ func TestFailoverKeepsEachSLSInOrder(t *testing.T) {
 			"deliver":  func(t *rapid.T) { conns[which.Draw(t, "asp")].deliver(rapid.IntRange(1, 30).Draw(t, "n"), check) },
 			"active":   func(t *rapid.T) { conns[which.Draw(t, "asp")].say(xua.ASPActive, "") },
 			"inactive": func(t *rapid.T) { conns[which.Draw(t, "asp")].say(xua.ASPInactive, "") },
+			"replace":  func(*rapid.T) { r.replace() },
 			"crash": func(t *rapid.T) {
 				i := which.Draw(t, "asp")
 				conns[i].crash()

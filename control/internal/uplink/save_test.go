@@ -1,8 +1,6 @@
 package uplink
 
 import (
-	"bytes"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +11,7 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/level3"
+	"github.com/spangate/spangate/control/internal/savetest"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/transport"
 )
@@ -29,18 +28,9 @@ type handedOver struct {
 	Uplink Saved
 }
 
-var (
-	carried          bytes.Buffer
-	encoder, decoder = gob.NewEncoder(&carried), gob.NewDecoder(&carried)
-)
-
 // replace makes the uplink and its node anew.
 func (r *rig) replace(edit func(*config.Gateway)) *rig {
-	var saved handedOver
-	if err := errors.Join(encoder.Encode(handedOver{r.node.Save(), r.Save(r)}), decoder.Decode(&saved)); err != nil {
-		r.t.Fatalf("%v", err)
-	}
-	c := r.cfg
+	saved, c := savetest.Carry(handedOver{r.node.Save(), r.Save(r)}), r.cfg
 	edit(&c)
 	r.build(c)
 	r.node.Restore(r.now, saved.Node, func(string) bool { return false })

@@ -54,9 +54,9 @@ func Scratch() (string, error) {
 // Dir is a run folder that this process has to itself.
 type Dir struct {
 	Path string
-	// Management is the listening management socket.
-	Management *os.File
-	lock       *os.File
+	// Management is the listening management socket. Control is the one behind it, of the control process, for the supervisor alone.
+	Management, Control *os.File
+	lock                *os.File
 }
 
 // Claim makes the folder if need be, locks it, and opens the management socket in it.
@@ -95,21 +95,26 @@ func (d *Dir) claim() (err error) {
 	} else if err != nil {
 		return err
 	}
-	if err := os.Remove(socket); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if d.Management, err = listen(socket, 0o660); err != nil {
 		return err
 	}
-	d.Management, err = listen(socket)
-	return err
+	if d.Control, err = listen(filepath.Join(d.Path, ".control"), 0o600); err != nil {
+		return errors.Join(err, d.Management.Close(), os.Remove(socket))
+	}
+	return nil
 }
 
 // listen sets the socket's mode before anybody can connect.
-func listen(path string) (*os.File, error) {
+func listen(path string, mode fs.FileMode) (*os.File, error) {
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
 	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
 	if err = unix.Bind(fd, &unix.SockaddrUnix{Name: path}); err == nil {
-		err = os.Chmod(path, 0o660)
+		err = os.Chmod(path, mode)
 	}
 	if err == nil {
 		err = unix.Listen(fd, 64)
@@ -120,9 +125,11 @@ func listen(path string) (*os.File, error) {
 	return os.NewFile(uintptr(fd), path), nil
 }
 
-// Release removes the socket and unlocks the folder. What it cannot remove, the next Claim does.
+// Release removes the sockets and unlocks the folder. What it cannot remove, the next Claim does.
 func (d *Dir) Release() {
-	_ = os.Remove(manage.SocketPath(d.Path))
-	_ = d.Management.Close()
+	for _, socket := range []*os.File{d.Management, d.Control} {
+		_ = os.Remove(socket.Name())
+		_ = socket.Close()
+	}
 	_ = d.lock.Close()
 }

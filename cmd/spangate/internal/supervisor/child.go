@@ -2,9 +2,10 @@ package supervisor
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
+	"io/fs"
+	"math"
 	"net"
 	"os"
 	"os/signal"
@@ -12,8 +13,10 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/sys/unix"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
@@ -30,6 +33,8 @@ const (
 	controlRole   role = "control"
 
 	childFlag = "--internal-role="
+	// The files that a child starts with.
+	channelFD, programFD = 3, 4
 )
 
 // A locked goroutine that ends takes its thread along, except the main thread. Keeping that one for
@@ -39,91 +44,148 @@ func init() { runtime.LockOSThread() }
 // IsChild reports whether a command line is that of a process which a supervisor started.
 func IsChild(args []string) bool { return len(args) == 2 && strings.HasPrefix(args[1], childFlag) }
 
-// inheritance is what a child has from its supervisor.
-type inheritance struct {
-	handoff
-	config   *config.Config
-	port     *port.Port
-	log      zerolog.Logger
-	nextFile uintptr
+// servant is a child process, as it sees itself.
+type servant struct {
+	channel
+	role   role
+	log    zerolog.Logger
+	shared *port.Port
+	run    func(context.Context) error // from when it is ready until it runs
+
+	lines *lines.Lines
+
+	plane  *control.Plane
+	change *control.Change
 }
 
 // ChildMain is the main function of such a process. It returns the exit status.
 func ChildMain(args []string) int {
-	r := role(strings.TrimPrefix(args[1], childFlag))
-	// A terminal or a service manager signals the whole group. The supervisor alone decides the order of stopping.
-	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
-	_ = os.WriteFile("/proc/self/comm", []byte("spangate-"+r[:4]), 0) // only for ps
-
-	in := &inheritance{nextFile: 3}
-	run, err := in.prepare(r)
-	var v verdict
-	if err != nil {
-		v.Error = err.Error()
-	}
-	if json.NewEncoder(os.Stdout).Encode(v) != nil || err != nil {
+	s := &servant{role: role(strings.TrimPrefix(args[1], childFlag))}
+	var err error
+	if s.channel, err = openChannel(channelFD); err != nil {
+		fmt.Fprintln(os.Stderr, "spangate: this command is for the supervisor alone:", err)
 		return 1
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin)
-		cancel()
-	}()
-	done := make(chan error)
-	go func() { done <- run(ctx) }() // off the locked main thread, where each wake-up would cost a thread switch
+	_ = unix.Close(programFD)
+	// A terminal or a service manager signals the whole group. The supervisor alone decides the order of stopping.
+	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	_ = os.WriteFile("/proc/self/comm", []byte(fmt.Sprintf("spangate-%.4s", s.role)), 0) // only for ps
+
+	done := make(chan error, 2)
+	go s.obey(done) // off the locked main thread, where each wake-up would cost a thread switch
 	if err := <-done; err != nil {
-		in.log.Error().Err(err).Msg("failed")
+		s.log.Error().Err(err).Msg("failed")
 		return 1
 	}
 	return 0
 }
 
-func (in *inheritance) prepare(r role) (run func(context.Context) error, err error) {
-	if err := json.NewDecoder(os.Stdin).Decode(&in.handoff); err != nil {
-		return nil, fmt.Errorf("this command is for the supervisor alone: %w", err)
+// obey carries out orders until there are no more. done is told when the process is to end.
+func (s *servant) obey(done chan<- error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	for running := false; ; {
+		order, err := s.receive()
+		if err != nil {
+			if !running {
+				done <- nil
+			}
+			return
+		}
+		answer := new(message)
+		if err = s.carryOut(ctx, order); err != nil {
+			answer.Error = err.Error()
+		}
+		if run := s.run; run != nil && err == nil && (order.Verb == proceed || order.Verb == start && !order.Waiting) {
+			s.run, running = nil, true
+			go func() { done <- run(ctx) }()
+		}
+		_ = s.send(answer) // if that fails, so does the next receive
+		closeAll(order.files)
 	}
-	in.log = logging.New(string(r), in.Level)
-	if in.config, err = config.Parse(in.Text, in.Path); err != nil {
-		return nil, err
-	}
-	layout := in.Plan.Layout()
-	if in.port, err = port.Open(layout, in.files(layout.Files())); err != nil {
-		return nil, err
-	}
-	if r == dataplaneRole {
-		l, err := lines.Open(in.config, in.Plan, in.port)
-		in.config, in.Text = nil, nil
-		return l.Run, err
-	}
-	return in.prepareControl()
 }
 
-func (in *inheritance) files(n int) []*os.File {
-	files := make([]*os.File, n)
-	for i := range files {
-		files[i] = os.NewFile(in.nextFile, "inherited")
-		in.nextFile++
+func (s *servant) carryOut(ctx context.Context, order *message) (err error) {
+	switch order.Verb {
+	case start:
+		return s.start(order)
+	case halt:
+		return s.lines.Halt(order.Links)
+	case apply:
+		cfg, err := config.Parse(order.body, order.Path)
+		if err != nil {
+			return err
+		}
+		return s.lines.Apply(cfg, *order.Plan)
+	case prepare:
+		return s.prepare(order)
+	case withdraw:
+		return s.plane.Withdraw(ctx, order.Links, order.Endpoints, order.Patience)
+	case commit:
+		err, s.change = s.plane.Commit(ctx, s.change, order.sockets(), order.Links), nil
+		return err
+	case handOver:
+		return s.plane.HandOver(ctx, func(stopped time.Time, state []byte, files []*os.File) {
+			if s.send(&message{Stopped: stopped, body: state, files: files}) == nil {
+				_, _ = s.receive() // proceed, which the answer to this order then answers; or the supervisor's end
+			}
+		})
+	case takeOver:
+		return s.plane.TakeOver(order.body, order.files)
+	case note:
+		return s.plane.SetFaults(ctx, order.Faults)
+	case proceed:
+		return nil
 	}
-	return files
+	return fmt.Errorf("this release does not know the order %q", order.Verb)
 }
 
-func (in *inheritance) prepareControl() (func(context.Context) error, error) {
-	management, err := net.FileListener(in.files(1)[0])
+// start has the port's files, and for the control plane then its management socket, the configuration's files, and the endpoints' sockets.
+func (s *servant) start(order *message) error {
+	s.log = logging.New(string(s.role), order.Level)
+	cfg, err := config.Parse(order.body, order.Path)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	setup := control.Setup{Config: in.config, Port: in.port, Management: management, Log: in.log}
-	for _, n := range in.Sockets {
-		setup.Endpoints = append(setup.Endpoints, in.files(n))
+	if s.shared, err = port.Open(order.Plan.Layout(), order.take(order.PortFiles)); err != nil {
+		return err
 	}
-	paths := in.config.TitleFiles()
-	tables := in.files(len(paths))
-	setup.Open = func(path string) (io.ReadCloser, error) {
-		return io.NopCloser(io.NewSectionReader(tables[slices.Index(paths, path)], 0, 1<<62)), nil
+	if s.role == dataplaneRole {
+		if s.lines, err = lines.Open(cfg, *order.Plan, s.shared); err == nil {
+			s.run = s.lines.Run
+		}
+		return err
 	}
-	plane, err := control.New(setup)
+	setup := control.Setup{Config: cfg, Port: s.shared, Log: s.log, Open: opener(cfg, order.files[1:]), Endpoints: order.sockets()}
+	if setup.Management, err = net.FileListener(order.files[0]); err != nil {
+		return err
+	}
+	if s.plane, err = control.New(setup); err == nil {
+		s.run = s.plane.Run
+	}
+	return err
+}
+
+func (s *servant) prepare(order *message) error {
+	cfg, err := config.Parse(order.body, order.Path)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return plane.Run, nil
+	view, err := s.shared.With(order.Plan.Layout())
+	if err != nil {
+		return err
+	}
+	s.change, err = s.plane.Prepare(cfg, view, opener(cfg, order.files))
+	return err
+}
+
+// opener reads the supervisor's copies of a configuration's files, and leaves alone their offsets, which every process shares.
+func opener(cfg *config.Config, copies []*os.File) func(string) (io.ReadCloser, error) {
+	return func(path string) (io.ReadCloser, error) {
+		at := slices.Index(cfg.Files(), path)
+		if at < 0 || at >= len(copies) {
+			return nil, fs.ErrNotExist
+		}
+		return io.NopCloser(io.NewSectionReader(copies[at], 0, math.MaxInt64)), nil
+	}
 }

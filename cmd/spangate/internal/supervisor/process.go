@@ -1,12 +1,13 @@
 package supervisor
 
 import (
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
+	"io/fs"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"syscall"
 	"time"
@@ -14,97 +15,117 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
-	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 )
 
 const (
-	startLimit = 60 * time.Second
+	// slowLimit is for an order that reads a configuration, and quickLimit for any other.
+	slowLimit  = 60 * time.Second
+	quickLimit = 10 * time.Second
 	stopLimit  = 5 * time.Second
 	nobody     = 65534
 )
 
-// handoff is what a child reads from its standard input. That pipe then stays
-// open, and its end tells the child to stop, however the supervisor has ended.
-// The child's files are the port's, then for the control plane the management
-// socket, each endpoint's sockets, and the tables of translations.
-type handoff struct {
-	Path    string
-	Text    []byte
-	Plan    lines.Plan
-	Sockets []int // how many each endpoint has
-	Level   logging.Level
-}
-
-// verdict is what a child writes to its standard output, once it is ready or has failed.
-type verdict struct{ Error string }
-
-// child is the recipe for a process.
-type child struct {
-	role    role
-	handoff handoff
-	files   []*os.File
-}
-
+// process is a child, as the supervisor sees it. Orders to a nil one do nothing: it starts with what is then in force.
 type process struct {
-	cmd      *exec.Cmd
-	lifeline io.WriteCloser
-	verdicts io.Reader
-	ended    chan struct{}
+	channel
+	role    role
+	cmd     *exec.Cmd
+	ended   chan struct{}
+	killed  string // why the supervisor did, if it did
+	started time.Time
 }
 
-// start returns when the child is ready.
-func (c *child) start() (*process, error) {
-	p, err := c.spawn()
+// launch returns when the child has carried out its first order.
+func launch(r role, program *os.File, order *message) (*process, error) {
+	p, err := spawn(r, program)
 	if err != nil {
-		return nil, fmt.Errorf("starting the %s process: %w", c.role, err)
+		return nil, fmt.Errorf("starting the %s process: %w", r, err)
 	}
-	watchdog := time.AfterFunc(startLimit, func() { _ = p.cmd.Process.Kill() })
-	defer watchdog.Stop()
-	var v verdict
-	if err = json.NewEncoder(p.lifeline).Encode(c.handoff); err == nil {
-		err = json.NewDecoder(p.verdicts).Decode(&v)
-	}
-	go func() {
-		_ = p.cmd.Wait() // the outcome is in ProcessState
-		close(p.ended)
-	}()
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("the %s process ended as it started: %w", c.role, errors.Join(err, p.stop()))
-	case v.Error != "":
-		_ = p.stop()
-		return nil, errors.New(v.Error)
+	if err := p.order(order, slowLimit); err != nil {
+		p.kill("it did not start")
+		return nil, err
 	}
 	return p, nil
 }
 
-// spawn starts the control plane without privilege, as it parses what strangers send: as nobody if we are root
-// and that user can run the binary, and otherwise as ourselves without capabilities.
-func (c *child) spawn() (*process, error) {
-	if c.role != controlRole {
-		return c.exec(nil)
+func (p *process) order(m *message, limit time.Duration) error {
+	if p == nil {
+		return nil
 	}
-	type result struct {
-		p   *process
-		err error
-	}
-	done := make(chan result)
-	go func() {
-		// What this thread gives up its child inherits. It is never unlocked, and so ends with the goroutine.
-		runtime.LockOSThread()
-		p, err := c.execConfined()
-		done <- result{p, err}
-	}()
-	r := <-done
-	return r.p, r.err
+	_, err := p.ask(m, limit)
+	return err
 }
 
-func (c *child) execConfined() (*process, error) {
+// ask kills a process that does not answer, since nothing is then known of its state.
+func (p *process) ask(m *message, limit time.Duration) (answer *message, err error) {
+	if err = p.conn.SetDeadline(time.Now().Add(limit)); err == nil {
+		err = p.send(m)
+	}
+	if err == nil {
+		answer, err = p.receive()
+	}
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		p.kill(fmt.Sprintf("it did not answer %q within %v", m.Verb, limit))
+	case err != nil:
+		p.kill("")
+	case answer.Error != "":
+		closeAll(answer.files)
+		return nil, errors.New(answer.Error)
+	default:
+		return answer, nil
+	}
+	return nil, fmt.Errorf("the %s process ended: %s", p.role, p.fate())
+}
+
+// fate is for a process that has ended.
+func (p *process) fate() string { return cmp.Or(p.killed, p.cmd.ProcessState.String()) }
+
+func (p *process) kill(why string) {
+	p.killed = cmp.Or(p.killed, why)
+	_ = p.cmd.Process.Kill() // fails only if it has ended
+	<-p.ended
+	_ = p.conn.Close()
+}
+
+// stop asks the process to end, and kills it if it takes too long.
+func (p *process) stop() error {
+	_ = p.conn.Close()
+	select {
+	case <-p.ended:
+	case <-time.After(stopLimit):
+		p.kill(fmt.Sprint("it did not end within ", stopLimit))
+	}
+	if !p.cmd.ProcessState.Success() {
+		return errors.New(p.fate())
+	}
+	return nil
+}
+
+func spawn(r role, program *os.File) (p *process, err error) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		// What this thread gives up its child inherits. It is never unlocked, and so ends with the goroutine.
+		runtime.LockOSThread()
+		if r == controlRole {
+			p, err = execUnprivileged(program)
+		} else if err = lines.Confine(); err == nil {
+			p, err = execute(r, program, nil)
+		}
+	}()
+	<-done
+	return p, err
+}
+
+// execUnprivileged is for the control plane, as it parses what strangers send. It runs as nobody if we are
+// root and that user can run the binary, and otherwise as ourselves without capabilities.
+func execUnprivileged(program *os.File) (*process, error) {
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return nil, fmt.Errorf("setting no_new_privs: %w", err)
 	}
 	if os.Geteuid() == 0 {
-		if p, err := c.exec(&syscall.Credential{Uid: nobody, Gid: nobody}); err == nil {
+		if p, err := execute(controlRole, program, &syscall.Credential{Uid: nobody, Gid: nobody}); err == nil {
 			return p, nil
 		}
 	}
@@ -112,35 +133,42 @@ func (c *child) execConfined() (*process, error) {
 	if err := unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0]); err != nil {
 		return nil, fmt.Errorf("dropping capabilities: %w", err)
 	}
-	return c.exec(nil)
+	return execute(controlRole, program, nil)
 }
 
-// exec runs the binary that we run, even if the one on disk has been replaced.
-func (c *child) exec(as *syscall.Credential) (p *process, err error) {
-	p = &process{ended: make(chan struct{}), cmd: &exec.Cmd{
-		Path: "/proc/self/exe", Args: []string{os.Args[0], childFlag + string(c.role)},
-		Stderr: os.Stderr, ExtraFiles: c.files, SysProcAttr: &syscall.SysProcAttr{Credential: as},
+// execute runs an open binary, which is so the same even if the one on disk has been replaced.
+func execute(r role, program *os.File, as *syscall.Credential) (*process, error) {
+	own, childs, err := newChannel()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = childs.Close() }()
+	p := &process{channel: own, role: r, ended: make(chan struct{}), started: time.Now(), cmd: &exec.Cmd{
+		Path: fmt.Sprint("/proc/self/fd/", programFD), Args: []string{os.Args[0], childFlag + string(r)},
+		Stderr: os.Stderr, ExtraFiles: []*os.File{childs, program}, SysProcAttr: &syscall.SysProcAttr{Credential: as},
 	}}
-	if p.lifeline, err = p.cmd.StdinPipe(); err != nil {
-		return nil, err
+	if err := p.cmd.Start(); err != nil {
+		if inner, is := errors.AsType[*fs.PathError](err); is {
+			err = inner.Err
+		}
+		return nil, errors.Join(err, own.conn.Close())
 	}
-	if p.verdicts, err = p.cmd.StdoutPipe(); err != nil {
-		return nil, err
-	}
-	return p, p.cmd.Start()
+	go func() {
+		_ = p.cmd.Wait() // the outcome is in ProcessState
+		close(p.ended)
+	}()
+	return p, nil
 }
 
-// stop asks the process to end, and kills it if it takes too long.
-func (p *process) stop() error {
-	_ = p.lifeline.Close() // closed already if the process has ended
-	select {
-	case <-p.ended:
-	case <-time.After(stopLimit):
-		_ = p.cmd.Process.Kill()
-		<-p.ended
+// installedPath is where the binary was started from, through any symbolic link that an upgrade may move.
+func installedPath() (string, error) {
+	if path, err := exec.LookPath(os.Args[0]); err == nil {
+		named, _ := os.Stat(path)
+		if own, _ := os.Stat(ownProgram); os.SameFile(named, own) {
+			return filepath.Abs(path)
+		}
 	}
-	if !p.cmd.ProcessState.Success() {
-		return errors.New(p.cmd.ProcessState.String())
-	}
-	return nil
+	return os.Executable()
 }
+
+const ownProgram = "/proc/self/exe"
