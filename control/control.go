@@ -81,7 +81,7 @@ func (p *Plane) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	server := &http.Server{
-		Handler:           manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit, Translate: p.translate, ClearCounters: p.clearCounters}),
+		Handler:           p.routes(),
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 	}
@@ -102,6 +102,12 @@ func (p *Plane) Run(ctx context.Context) error {
 		err = errors.Join(err, fmt.Errorf("the management socket: %w", ended))
 	}
 	return err
+}
+
+func (p *Plane) routes() *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.Handle("/", manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit, Translate: p.translate, ClearCounters: p.clearCounters}))
+	return mux
 }
 
 // turn waits for work, and does one batch of it.

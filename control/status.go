@@ -9,6 +9,7 @@ import (
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/m2pa"
 	"github.com/spangate/spangate/control/internal/peers"
+	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/sctp"
 	"github.com/spangate/spangate/control/transport"
@@ -19,21 +20,28 @@ func (p *Plane) rawStatus() manage.Status {
 	s := manage.Status{
 		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid(), Faults: p.faults},
 		Spans:     []manage.Span{}, Links: []manage.Link{}, Endpoints: []manage.Endpoint{}, ASes: []manage.AS{}, ASPs: []manage.ASP{},
+		Workers: []manage.Worker{},
 	}
+	stopped := map[string]bool{}
 	for i, c := range cfg.Spans {
 		span := spanStatus(shared.Span(i))
-		span.Name, span.Driver = c.Name, string(c.Driver)
+		span.Name, span.Driver, span.Timeslots, span.Stopped = c.Name, string(c.Driver), timeslotsOf(c), c.Stopped
+		stopped[c.Name] = c.Stopped
 		s.Spans = append(s.Spans, span)
 	}
 	for i, c := range cfg.Links {
 		link := linkStatus(shared.Link(i))
 		link.Name, link.Span, link.Protocol, link.Monitor = c.Name, c.Span, string(c.Protocol), c.Monitor
+		link.Timeslot, link.Timeslots, link.Stopped = c.Timeslot, max(c.Timeslots, 1), c.Stopped || stopped[c.Span]
 		link.LAPD = dChannelStatus(c, shared.Link(i).DChannel())
 		s.Links = append(s.Links, link)
 	}
 	for _, c := range cfg.PeerLinks {
-		s.Links = append(s.Links, peerLinkStatus(c.Name, p.point.M2PA.Link(c.Name).Status()))
+		link := peerLinkStatus(c.Name, p.point.M2PA.Link(c.Name).Status())
+		link.Stopped = c.Stopped
+		s.Links = append(s.Links, link)
 	}
+	nameOwners(s.Links, cfg)
 	for _, c := range cfg.Endpoints {
 		entry := manage.Endpoint{Name: c.Name, Protocol: string(c.Protocol), Transport: string(c.Transport),
 			Stopped: c.Stopped, Port: c.Port, Refusals: p.layer(c).Refusals(c.Name)}
@@ -45,15 +53,14 @@ func (p *Plane) rawStatus() manage.Status {
 		s.Endpoints = append(s.Endpoints, entry)
 	}
 	for _, as := range slices.Concat(p.relay.Core.ASes(), p.point.Core.ASes()) {
-		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Active: []string{}}
+		entry := manage.AS{Name: as.Name, State: manage.State(as.State().String()), Blocked: as.Blocked,
+			Active: append([]string{}, sgp.Names(as.Active())...), ASPs: append([]string{}, sgp.Names(as.ASPs)...)}
 		p.point.AddRouting(p.hub.Now(), as, &entry)
-		for _, asp := range as.Active() {
-			entry.Active = append(entry.Active, asp.Name)
-		}
 		s.ASes = append(s.ASes, entry)
 	}
-	for _, asp := range slices.Concat(p.relay.ASPs(), p.point.ASPs()) {
-		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String())}
+	for _, c := range cfg.ASPs {
+		asp := cmp.Or(p.relay.ASP(c.Name), p.point.ASP(c.Name))
+		entry := manage.ASP{Name: asp.Name, State: manage.State(asp.State().String()), Endpoint: c.Endpoint, Blocked: c.Blocked}
 		if peer := asp.Peer(); peer != nil {
 			entry.Info = asp.Info()
 			entry.Remote, entry.Association = peer.Remote.String(), associationStatus(peers.Of(peer).Conn)
@@ -67,6 +74,27 @@ func (p *Plane) rawStatus() manage.Status {
 	slices.SortFunc(s.LinkSets, func(a, b manage.LinkSet) int { return cmp.Compare(a.Name, b.Name) })
 	slices.SortFunc(s.Gateways, func(a, b manage.RemoteGateway) int { return cmp.Compare(a.Name, b.Name) })
 	return s
+}
+
+func timeslotsOf(c config.Span) int {
+	return map[config.Line]int{config.LineE1: 31, config.LineT1: 24}[c.Line]
+}
+
+func nameOwners(links []manage.Link, cfg *config.Config) {
+	ases, sets := map[string]string{}, map[string]string{}
+	for _, as := range cfg.ASes {
+		for _, link := range as.Links {
+			ases[link] = as.Name
+		}
+	}
+	for _, set := range cfg.LinkSets {
+		for _, link := range set.Links {
+			sets[link] = set.Name
+		}
+	}
+	for i := range links {
+		links[i].AS, links[i].LinkSet = ases[links[i].Name], sets[links[i].Name]
+	}
 }
 
 func peerLinkStatus(name string, s m2pa.Status) manage.Link {

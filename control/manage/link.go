@@ -6,6 +6,14 @@ type Link struct {
 	State    State  `json:"state"`
 	Span     string `json:"span"`
 	Protocol string `json:"protocol"`
+	// Timeslot is its first on the span, and Timeslots how many it has. Both are 0 for an M2PA link.
+	Timeslot  int `json:"timeslot"`
+	Timeslots int `json:"timeslots"`
+	// At most one of these is set.
+	AS      string `json:"as,omitempty"`
+	LinkSet string `json:"linkset,omitempty"`
+	// Stopped is true if the operator has stopped it, or its span.
+	Stopped bool `json:"stopped,omitempty"`
 	// Outage is true while the link is up but a processor at either end is out.
 	Outage bool `json:"outage"`
 	// Congestion is the status of an SS7 link's transmit buffer, from 0 to 3.
@@ -23,6 +31,19 @@ type Link struct {
 	CongestionSpells uint64   `json:"congestion_spells"`
 	RetrievedPDUs    uint64   `json:"retrieved_pdus"`
 	Discards         Discards `json:"discards"`
+
+	// RxOctets and TxOctets are those of PDUs. With BitRate, which is 0 for an M2PA link, they give the occupancy.
+	RxOctets uint64 `json:"rx_octets"`
+	TxOctets uint64 `json:"tx_octets"`
+	BitRate  int    `json:"bit_rate"`
+	// InService and Congested are the time that it has been so, in milliseconds.
+	InService uint64 `json:"in_service_ms"`
+	Congested uint64 `json:"congested_ms"`
+	// FailureCauses divides Failures by cause. It has only those that happened.
+	FailureCauses map[string]uint64 `json:"failure_causes,omitempty"`
+	// UpRing and DownRing are how full its rings are, in per cent.
+	UpRing   int `json:"up_ring"`
+	DownRing int `json:"down_ring"`
 
 	// MDLErrors counts a D channel's MDL-ERROR indications by their letter, A to O. It has only those that happened.
 	MDLErrors map[string]uint64 `json:"mdl_errors,omitempty"`

@@ -2,12 +2,15 @@ package manage
 
 // Span is the status of a line. A frame is its driver's unit of transfer.
 type Span struct {
-	Name     string   `json:"name"`
-	State    State    `json:"state"`
-	Alarms   []string `json:"alarms"`
-	Driver   string   `json:"driver"`
-	IO       string   `json:"io"`
-	IODetail string   `json:"io_detail"`
+	Name   string   `json:"name"`
+	State  State    `json:"state"`
+	Alarms []string `json:"alarms"`
+	Driver string   `json:"driver"`
+	// Timeslots is 31 or 24, or 0 for a span that carries one link and has none.
+	Timeslots int    `json:"timeslots"`
+	Stopped   bool   `json:"stopped,omitempty"`
+	IO        string `json:"io"`
+	IODetail  string `json:"io_detail"`
 	// Fault is why the line cannot be used at all, and the cure.
 	Fault string `json:"fault"`
 

@@ -14,6 +14,27 @@ type Status struct {
 	Networks []Network       `json:"networks"`
 	LinkSets []LinkSet       `json:"linksets"`
 	Gateways []RemoteGateway `json:"gateways"`
+
+	Workers []Worker `json:"workers"`
+	// Transit is the time from a worker's receiving a PDU until the control plane has passed it on.
+	Transit Histogram `json:"transit"`
+}
+
+// Worker is the status of a thread of the dataplane.
+type Worker struct {
+	CPU int `json:"cpu"`
+	// Thread is its id, as the system has it.
+	Thread int `json:"thread"`
+	// Busy is the time that it has spent on work, in microseconds.
+	Busy uint64 `json:"busy_us"`
+}
+
+// Histogram counts durations.
+type Histogram struct {
+	// Counts has one for each of Bounds, which are in microseconds, and a last for those above. They are not cumulative.
+	Bounds []int    `json:"bounds_us"`
+	Counts []uint64 `json:"counts"`
+	Sum    uint64   `json:"sum_us"`
 }
 
 // Processes holds the ids of the gateway's processes.
@@ -61,6 +82,9 @@ type AS struct {
 	Name   string   `json:"name"`
 	State  State    `json:"state"`
 	Active []string `json:"active_asps"`
+	// ASPs are all its members.
+	ASPs    []string `json:"asps"`
+	Blocked bool     `json:"blocked,omitempty"`
 	// Each of these is nil for an AS of another protocol.
 	M3UA *Routing `json:"m3ua,omitempty"`
 	SUA  *Routing `json:"sua,omitempty"`
@@ -68,8 +92,10 @@ type AS struct {
 
 // ASP is the status of a remote process.
 type ASP struct {
-	Name  string `json:"name"`
-	State State  `json:"state"`
+	Name     string `json:"name"`
+	State    State  `json:"state"`
+	Endpoint string `json:"endpoint"`
+	Blocked  bool   `json:"blocked,omitempty"`
 	// Remote is the address and port of its association, or empty while it is down.
 	Remote string `json:"remote"`
 	// Info is the Info String of its ASP Up: the peer's own text.

@@ -1,0 +1,45 @@
+package manage
+
+// DoctorRoute takes a GET, with a name or without, and answers with a [Diagnosis].
+const DoctorRoute = "/v1/doctor"
+
+// Diagnosis is what is wrong with one thing, or with the whole gateway.
+type Diagnosis struct {
+	Findings []Finding `json:"findings"`
+	// Examined is how many things were looked at. Omitted is how many more were down, and left unexamined.
+	Examined int `json:"examined"`
+	Omitted  int `json:"omitted"`
+}
+
+// Finding is the lowest layer that is wrong with one thing.
+type Finding struct {
+	// Kind is a table of the configuration, such as "link", or "host".
+	Kind string `json:"kind"`
+	Name string `json:"name"`
+	// Passed lists the layers below, which are right.
+	Passed []Layer `json:"passed"`
+	Layer  Layer   `json:"layer"`
+	// Fault is a name for programs. docs/doctor.md lists them.
+	Fault Fault  `json:"fault"`
+	Saw   string `json:"saw"`
+	Cure  string `json:"cure"`
+	// Warning is true if the thing works all the same.
+	Warning bool `json:"warning"`
+}
+
+// Fault names what is wrong.
+type Fault string
+
+// Layer is a step of a diagnosis.
+type Layer string
+
+// The layers, from the bottom.
+const (
+	HostLayer      Layer = "host"
+	LineLayer      Layer = "line"
+	FramingLayer   Layer = "framing"
+	Layer2         Layer = "layer2"
+	Layer3         Layer = "layer3"
+	TransportLayer Layer = "transport"
+	SIGTRANLayer   Layer = "sigtran"
+)
