@@ -227,5 +227,6 @@ func (c *Change) swap(now time.Duration) {
 		if l.span.published.Alarms == 0 {
 			l.setLine(now, true)
 		}
+		l.publishUpward(now) // so that the control plane, when it takes the link up, finds all that predates it
 	}
 }

@@ -115,6 +115,8 @@ func (l *link) build(cfg Link) (err error) {
 		if cfg.LAPD == nil { // a D channel has told of each of its data links
 			l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
 		}
+	} else if cfg.Successor && cfg.MTP2 != nil && !cfg.Monitor {
+		l.announce(port.Record{Kind: port.ReleaseIndication})
 	}
 	return nil
 }

@@ -56,6 +56,9 @@ type Link struct {
 	MTP2      *mtp2.Config
 	LAPD      *lapd.Config
 	Mode      Mode
+	// Successor says that it takes the place of a link with other rings. An SS7 link
+	// then begins with a ReleaseIndication, since an Establish may have gone to those.
+	Successor bool
 }
 
 // Worker serves a set of devices from one goroutine.

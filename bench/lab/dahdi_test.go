@@ -15,6 +15,10 @@ func TestDAHDI(t *testing.T) {
 	inGuest(t, "bench/e2e", "^TestDAHDI")
 }
 
+func TestChangesOnDAHDI(t *testing.T) {
+	inGuest(t, "cmd/spangate/internal/lines", "^TestDAHDI")
+}
+
 // This one runs the gateway on the host, and starts its own guests.
 func TestTDMoEAgainstDAHDI(t *testing.T) {
 	host := exec.Command("go", "test", "-count=1", "-tags", "lab", "-v", "-run", "^TestTDMoEAgainstDAHDI$", testbed.Path("bench/e2e"))

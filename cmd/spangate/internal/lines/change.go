@@ -81,10 +81,13 @@ func (l *Lines) grow(next setting) error {
 
 // prepare returns each worker's change to those of a setting's spans and links that are chosen.
 func (l *Lines) prepare(to setting, spans map[string]*span, chosen func(link int) bool) ([]*dataplane.Change, error) {
-	links := map[string][]dataplane.Link{}
+	links, was := map[string][]dataplane.Link{}, positions(l.config.Links, linkName)
 	for i := range to.config.Links {
 		if c := &to.config.Links[i]; chosen(i) {
-			links[c.Span] = append(links[c.Span], describeLink(i, c))
+			described := describeLink(i, c)
+			before, known := was[c.Name]
+			described.Successor = known && l.view.LinkID(before) != to.view.LinkID(i)
+			links[c.Span] = append(links[c.Span], described)
 		}
 	}
 	devices, at := make([][]dataplane.Device, len(l.workers)), map[*device]int{}

@@ -138,7 +138,9 @@ func (r *rig) takeUp(s setting) {
 		e := r.ends[l.Name]
 		if e == nil || e.id != s.view.LinkID(i) {
 			e = &end{ControlSide: s.view.ControlSide(i), id: s.view.LinkID(i), ss7: l.Protocol == config.MTP2}
-			e.establish()
+			if r.ends[l.Name] == nil { // an ASP does not know that a link was made afresh
+				e.establish()
+			}
 		}
 		ends[l.Name] = e
 	}
