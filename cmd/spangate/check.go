@@ -2,14 +2,16 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
 	"github.com/spangate/spangate/control/config"
-	"github.com/spangate/spangate/control/manage"
 )
 
 func checkCommand() *cobra.Command {
@@ -17,7 +19,7 @@ func checkCommand() *cobra.Command {
 	var asJSON bool
 	c := &cobra.Command{
 		Use:     "check -c FILE",
-		Short:   "Validate a configuration file, and the files of translations that it names",
+		Short:   "Validate a configuration file, and the files that it names",
 		Example: "  spangate check -c docs/examples/iua.toml --json",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
@@ -26,7 +28,8 @@ func checkCommand() *cobra.Command {
 				return usage.Error{Err: err}
 			}
 			titles, err := cfg.Titles(nil)
-			if err != nil {
+			open := func(path string) (io.ReadCloser, error) { return os.Open(path) }
+			if err = errors.Join(err, provision.CheckTLS(path, cfg, open)); err != nil {
 				return usage.Error{Err: err}
 			}
 			if asJSON {
@@ -50,7 +53,7 @@ func checkCommand() *cobra.Command {
 	return c
 }
 
-func printJSON[T *config.Config | manage.Status | manage.Translation](w io.Writer, value T) error {
+func printJSON[T any](w io.Writer, value T) error {
 	e := json.NewEncoder(w)
 	e.SetIndent("", "  ")
 	e.SetEscapeHTML(false)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,7 @@ import (
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+	"github.com/spangate/spangate/internal/spelling"
 )
 
 const (
@@ -40,7 +42,12 @@ func execute() int {
 	root.PersistentFlags().StringVar((*string)(&runDir), "run-dir", "",
 		"the folder of the management socket (default $"+rundir.Variable+", else "+rundir.Default()+")")
 	root.InitDefaultHelpFlag() // or --help would seem to take the next word as its value
-	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), linkCommand(&runDir), decode.Command())
+	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), initCommand(), decode.Command(),
+		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir))
+	for _, t := range tables {
+		root.AddCommand(t.command(&runDir))
+	}
+	root.SetFlagErrorFunc(suggestFlag)
 
 	// Whatever goes wrong before a command begins is a fault of the command line.
 	began := false
@@ -69,6 +76,47 @@ func onBeginning(parent *cobra.Command, note func()) {
 		}
 		onBeginning(c, note)
 	}
+}
+
+// suggestFlag adds "did you mean" to the error for an unknown flag.
+func suggestFlag(c *cobra.Command, err error) error {
+	if typed, ok := strings.CutPrefix(err.Error(), "unknown flag: --"); ok {
+		var known []string
+		for _, word := range strings.Fields(c.Flags().FlagUsages()) {
+			if name, isFlag := strings.CutPrefix(word, "--"); isFlag {
+				known = append(known, name)
+			}
+		}
+		if meant, ok := spelling.Nearest(typed, known); ok {
+			return fmt.Errorf("%w; did you mean --%s?", err, meant)
+		}
+	}
+	return err
+}
+
+// parentCommand does nothing but hold others.
+func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command {
+	c := &cobra.Command{Use: use, Short: short, Args: cobra.ArbitraryArgs, RunE: func(c *cobra.Command, args []string) error {
+		var verbs []string
+		for _, child := range c.Commands() {
+			verbs = append(verbs, child.Name())
+		}
+		if len(args) == 0 {
+			return usage.Errorf("say what to do after '%s': %s", use, strings.Join(verbs, ", "))
+		}
+		if meant, ok := spelling.Nearest(args[0], verbs); ok {
+			return usage.Errorf("%s has no command %q; did you mean %q?", use, args[0], meant)
+		}
+		return usage.Errorf("%s has no command %q; it has %s", use, args[0], strings.Join(verbs, ", "))
+	}}
+	var examples []string
+	for _, child := range children {
+		first, _, _ := strings.Cut(child.Example, "\n")
+		examples = append(examples, first)
+	}
+	c.Example = strings.Join(examples, "\n")
+	c.AddCommand(children...)
+	return c
 }
 
 // untilStopped returns a context that ends at SIGTERM or SIGINT.

@@ -17,15 +17,6 @@ import (
 	"github.com/spangate/spangate/control/manage"
 )
 
-func routeCommand(runDir *rundir.Choice) *cobra.Command {
-	c := &cobra.Command{Use: "route", Short: "Look into routes and global title translation", Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			return usage.Errorf("say what to do: 'route test DIGITS' or 'route test --dpc POINT-CODE'")
-		}}
-	c.AddCommand(routeTestCommand(runDir))
-	return c
-}
-
 // failures says why an address goes nowhere.
 var failures = map[manage.Outcome]string{
 	manage.NoNature:  "no rule is for a title of this tt, np and nai",

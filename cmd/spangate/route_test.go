@@ -18,7 +18,7 @@ import (
 
 func route(args string) (string, error) {
 	var out bytes.Buffer
-	c := routeCommand(new(rundir.Choice))
+	c := parentCommand("route", "", routeTestCommand(new(rundir.Choice)))
 	c.SilenceErrors, c.SilenceUsage = true, true
 	c.SetOut(&out)
 	c.SetArgs(strings.Fields(args))

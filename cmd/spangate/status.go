@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -58,8 +57,11 @@ func unreachable(dir string, err error) error {
 }
 
 func printStatus(out io.Writer, s manage.Status) error {
-	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	w := newColumns(out)
 	fmt.Fprintf(w, "supervisor %d, dataplane %d, control %d\n", s.Processes.Supervisor, s.Processes.Dataplane, s.Processes.Control)
+	if f := s.Processes.Faults; f.LastFault != "" {
+		fmt.Fprintf(w, "restarts after a fault: dataplane %d, control %d; the last: %s\n", f.DataplaneRestarts, f.ControlRestarts, f.LastFault)
+	}
 	fmt.Fprintln(w, "\nSPAN\tSTATE\tALARMS\tLOST\tIO")
 	for _, span := range s.Spans {
 		mechanism := span.IO

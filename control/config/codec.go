@@ -23,6 +23,7 @@ type codec[V any] struct {
 	kinds []kind
 	parse func(*node, *problems) (V, verdict)
 	json  func(V) []byte
+	parts parts
 }
 
 func (c codec[V]) read(n *node, found *problems) (zero V, _ verdict) {
@@ -47,7 +48,7 @@ func scalar[V any](wants string, kinds []kind, convert func(n *node) (V, string)
 			return v, wrong
 		}
 		return v, good
-	}, json}
+	}, json, parts{}}
 }
 
 // faultIf is the fault of a scalar that has only one.
@@ -139,7 +140,7 @@ func choice[V comparable](values []V) codec[V] {
 		}
 		found.add(n, "%s is not %s; %s", n.shown(), wants, found.suggest(word, names, "use one of those"))
 		return zero, wrong
-	}, func(v V) []byte { return jsonString(fmt.Sprint(v)) }}
+	}, func(v V) []byte { return jsonString(fmt.Sprint(v)) }, parts{}}
 }
 
 // list takes from least to most different items.
@@ -173,7 +174,7 @@ func list[V comparable](wants string, item codec[V], least, most int) codec[[]V]
 			items[i] = item.json(v)
 		}
 		return fmt.Appendf(nil, "[%s]", bytes.Join(items, []byte(",")))
-	}}
+	}, parts{item: new(item.shape())}}
 }
 
 // optional tells a key that is absent from one that is zero.
@@ -186,7 +187,7 @@ func optional[V any](c codec[V]) codec[*V] {
 			return nil
 		}
 		return c.json(*v)
-	}}
+	}, c.parts}
 }
 
 // omitZero leaves the zero value out of JSON.
@@ -216,7 +217,7 @@ func oneOrMore[V comparable](wants string, item codec[V], most int) codec[[]V] {
 			return nil
 		}
 		return many.json(values)
-	}}
+	}, parts{item: many.parts.item, keys: item.parts.keys}}
 }
 
 // nested takes a table as the value of a key. check, unless it is nil, finds keys that do not go together.
@@ -237,7 +238,7 @@ func nestedFrom[V any](initial V, wants string, t table[V], check func(*entry[V]
 			return zero, wrong
 		}
 		return e.value, good
-	}, func(v V) []byte { return t.json(&v) }}
+	}, func(v V) []byte { return t.json(&v) }, parts{keys: t.shapes}}
 }
 
 // named takes one of the words, in any case. JSON has the first word of a value.
@@ -249,5 +250,5 @@ func named[V comparable](words []string, values []V) codec[V] {
 			return zero, result
 		}
 		return values[slices.Index(words, w)], good
-	}, func(v V) []byte { return jsonString(words[slices.Index(values, v)]) }}
+	}, func(v V) []byte { return jsonString(words[slices.Index(values, v)]) }, parts{}}
 }

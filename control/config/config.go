@@ -124,6 +124,7 @@ func (c *Config) read(root *node, found *problems) {
 
 	spans := spanTable.readAll(root, found, func(name string) Span { return Span{Name: name} })
 	checkSpans(spans, c.Resolve)
+	expandRanges(root, found)
 	links := linkTable.readAll(root, found, func(name string) Link { return newLink(root.child(linkTable.name).child(name)) })
 	checkLinks(links, spans)
 	checkForcedHDLC(links, spans)

@@ -78,9 +78,9 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 					Congestion: mtp2.Congestion{Onset: mtp2.Thresholds{21, 22, 23}, Abatement: mtp2.Thresholds{1, 2, 3}, Discard: mtp2.Thresholds{91, 92, 93}}}},
 		},
 		Endpoints: []Endpoint{
-			{Name: "isdn", Protocol: IUA, Transport: TCP, Addresses: ips("0.0.0.0"), Port: 9900},
+			{Name: "isdn", Protocol: IUA, Transport: TCP, Addresses: ips("0.0.0.0"), Port: 9900, TUp: 30 * time.Second},
 			{Name: "ss7", Protocol: M2UA, Transport: SCTP, Stack: StackKernel, Addresses: ips("192.0.2.1", "2001:db8::1"), Port: 9900, TBeat: 8 * time.Second,
-				DSCP: 40, MTU: 1400, SCTP: sctp.Parameters{RTOInitial: 3 * time.Second, RTOMin: time.Second, RTOMax: time.Minute,
+				TUp: 30 * time.Second, DSCP: 40, MTU: 1400, SCTP: sctp.Parameters{RTOInitial: 3 * time.Second, RTOMin: time.Second, RTOMax: time.Minute,
 					HBInterval: 30 * time.Second, SACKDelay: 200 * ms, CookieLife: 2 * time.Minute,
 					MaxRetrans: 10, PathMaxRetrans: 5, MaxInitRetrans: 7, MaxBurst: 4, Streams: 33, Window: 1 << 20}},
 		},
@@ -121,8 +121,8 @@ func TestDefaults(t *testing.T) {
 		as.a = {asps = ["a"], links = ["s"]}`)
 	got := fmt.Sprint(c.Dataplane, c.Spans[0].TDMoE, c.Links[1].Timeslot, c.Endpoints, c.ASes)
 	const want = "{[] adaptive 5s} {eth1 [2 0 0 0 0 2] 0 auto 4ms 1s 0 0 internal} 16 " +
-		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 0 {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
-		"{t m2ua tcp  [192.0.2.1] 2904 30s 0 {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s { <nil> <nil> [] <nil>}}]"
+		"[{s m2ua sctp auto [192.0.2.1] 2904 0s 30s 0 false {  } {500ms 250ms 1s 2s 10ms 1m0s 8 4 8 16 17 262144} 1500 0} " +
+		"{t m2ua tcp  [192.0.2.1] 2904 30s 30s 0 false {  } {0s 0s 0s 0s 0s 0s 0 0 0 0 0 0} 0 0}] [{a [a] override [s] false 0 false false 2s { <nil> <nil> [] <nil>}}]"
 	if got != want || c.Links[0].LAPD != lapd.PrimaryRate(lapd.Network) || c.Links[1].MTP2 != mtp2.ITU() {
 		t.Errorf("got  %s %+v\nwant %s", got, c.Links, want)
 	}

@@ -77,5 +77,5 @@ func addressSet[T lapd.SAPI | lapd.TEI](wants string, highest, most int) codec[l
 			values = append(values, int(v))
 		}
 		return numbers.json(values)
-	}})
+	}, numbers.parts})
 }

@@ -23,6 +23,7 @@ var linkTable = table[Link]{
 	keys: slices.Concat([]key[Link]{
 		declare("span", reference("span"), func(l *Link) *string { return &l.Span }).required().only(onSpan),
 		declare("timeslot", timeslot, func(l *Link) *int { return &l.Timeslot }).only(onSpan),
+		declare("timeslots", timeslotRange, func(*Link) *[]int { return new([]int) }).only(onSpan), // expandRanges has taken every sound one
 		declare("rate", integerWhere[int]("64, 56 or 48", func(v int64) bool { return v == 64 || v == 56 || v == 48 }),
 			func(l *Link) *int { return &l.Rate }).or(64).only(onSpan),
 		declare("protocol", choice([]LinkProtocol{MTP2, LAPD, peerProtocol}), func(l *Link) *LinkProtocol { return &l.Protocol }).required(),

@@ -40,7 +40,11 @@ var peerKeys = []key[Link]{
 // newLink looks ahead to see whether the link needs a span. If its protocol is in error, an endpoint tells.
 func newLink(n *node) Link {
 	p := LinkProtocol(strings.ToLower(n.at("protocol").text))
-	return Link{Name: n.name, offSpan: p == peerProtocol || p != MTP2 && p != LAPD && n.child("endpoint") != nil}
+	l := Link{Name: n.name, offSpan: p == peerProtocol || p != MTP2 && p != LAPD && n.child("endpoint") != nil}
+	if n.group != nil {
+		l.Group = n.group.name
+	}
+	return l
 }
 
 // setLinks parts the links of spans from those of M2PA.

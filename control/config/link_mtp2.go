@@ -103,7 +103,7 @@ var levels = codec[mtp2.Thresholds]{percentages.wants, percentages.kinds,
 	},
 	func(t mtp2.Thresholds) []byte {
 		return percentages.json(slices.DeleteFunc(t[:], func(percent int) bool { return percent == 0 }))
-	}}
+	}, percentages.parts}
 
 // checkMTP2 settles what depends on the span, and finds keys that do not go together.
 func checkMTP2(e *entry[Link]) {

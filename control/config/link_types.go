@@ -11,6 +11,7 @@ import (
 // Link is a [link.NAME] table.
 type Link struct {
 	Name     string
+	Group    string // the table whose timeslots made it, if one did
 	Span     string
 	Timeslot int // its first; 0 on a socket span
 	Rate     int // 64, 56 or 48 kbit/s in each timeslot

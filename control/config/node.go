@@ -40,6 +40,7 @@ type node struct {
 
 	items  []*node // of a table or a list, in the file's order
 	byName map[string]*node
+	group  *node // the table whose range of timeslots made this one
 }
 
 func (n *node) child(name string) *node { return n.byName[name] }
@@ -49,6 +50,9 @@ func (n *node) child(name string) *node { return n.byName[name] }
 func (n *node) at(name string) *node {
 	if c := n.child(name); c != nil {
 		return c
+	}
+	if n.group != nil {
+		n = n.group
 	}
 	return &node{kind: kindBroken, line: n.line, parent: n, name: name}
 }

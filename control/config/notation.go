@@ -198,5 +198,5 @@ func screenOf(rules table[level3.Rule]) codec[[]level3.Rule] {
 			return nil
 		}
 		return rules.jsonList(screen)
-	}}
+	}, many.parts}
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/spangate/spangate/internal/spelling"
 )
 
 // problems is the error of a file: all its mistakes, up to maxProblems.
@@ -15,6 +17,7 @@ type problems struct {
 	file    string
 	list    []problem
 	omitted int
+	repeats int // as when each link of a range has the mistake of their table
 }
 
 type problem struct {
@@ -24,7 +27,7 @@ type problem struct {
 
 func (p *problems) full() bool { return len(p.list) == maxProblems }
 
-func (p *problems) count() int { return len(p.list) + p.omitted }
+func (p *problems) count() int { return len(p.list) + p.omitted + p.repeats }
 
 // add records a mistake at n. The format gives "cause; cure".
 func (p *problems) add(n *node, format string, args ...any) {
@@ -35,6 +38,10 @@ func (p *problems) add(n *node, format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
 	if path := n.path(); path != "" {
 		text = path + ": " + text
+	}
+	if slices.Contains(p.list, problem{n.line, text}) {
+		p.repeats++
+		return
 	}
 	p.list = append(p.list, problem{n.line, text})
 }
@@ -64,30 +71,7 @@ func (p *problems) nearest(word string, known []string) (best string, ok bool) {
 	if p.full() || len(word) > utf8.UTFMax*maxName {
 		return "", false
 	}
-	typed := []rune(strings.ToLower(strings.TrimSpace(word)))
-	least := min((len(typed)+1)/3, 2) + 1 // a short word is close to everything
-	for _, k := range known {
-		if d := distance(typed, []rune(strings.ToLower(k)), least); d < least {
-			best, least, ok = k, d, true
-		}
-	}
-	return best, ok
-}
-
-// distance counts the insertions, deletions, changes and swaps that turn a into
-// b, and gives up at limit.
-func distance(a, b []rune, limit int) int {
-	for len(a) > 0 && len(b) > 0 && a[0] == b[0] {
-		a, b = a[1:], b[1:]
-	}
-	if len(a) == 0 || len(b) == 0 || limit == 0 {
-		return min(len(a)+len(b), limit)
-	}
-	rest := min(distance(a[1:], b, limit-1), distance(a, b[1:], limit-1), distance(a[1:], b[1:], limit-1))
-	if len(a) > 1 && len(b) > 1 && a[0] == b[1] && a[1] == b[0] {
-		rest = min(rest, distance(a[2:], b[2:], limit-1))
-	}
-	return rest + 1
+	return spelling.Nearest(word, known)
 }
 
 // quote shows a user's text so that it can neither steer a terminal nor flood it.

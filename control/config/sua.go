@@ -121,7 +121,7 @@ func subsystemKey(network *Network) codec[*level4.Key] {
 			return c.json(written{Key: *k})
 		}
 		return nil
-	}}
+	}, c.parts}
 }
 
 // subsystemField is the key "key" of a SUA AS.

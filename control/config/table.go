@@ -24,6 +24,7 @@ type key[T any] interface {
 	read(e *entry[T], n *node) verdict
 	// json is nil for a key that has no value.
 	json(*T) []byte
+	shape() shape
 }
 
 // scope limits a key to the tables in which something has one of some values.
@@ -76,6 +77,7 @@ func (f *field[T, V]) orElse(def func(*T) V) *field[T, V] { f.fallback = def; re
 func (f *field[T, V]) then(after func(*T)) *field[T, V] { f.after = after; return f }
 
 func (f *field[T, V]) declared() (string, scope[T]) { return f.name, f.in }
+func (f *field[T, V]) shape() shape                 { return f.codecOf(new(T)).shape() }
 func (f *field[T, V]) json(v *T) []byte             { return f.codecOf(v).json(*f.place(v)) }
 
 func (f *field[T, V]) read(e *entry[T], n *node) verdict {

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/spangate/spangate/control/internal/charset"
+	"github.com/spangate/spangate/internal/charset"
 )
 
 const notUTF8 = "holds a character that is not UTF-8; save the file as UTF-8, and type the character again"

@@ -67,9 +67,7 @@ func newSource(path string, text []byte) (*Source, error) {
 		return io.NopCloser(io.NewSectionReader(s.Files[i], 0, math.MaxInt64)), nil
 	}
 	_, err = cfg.Titles(open)
-	for i := range cfg.Endpoints {
-		err = errors.Join(err, s.checkTLS(&cfg.Endpoints[i], open))
-	}
+	err = errors.Join(err, CheckTLS(path, cfg, open))
 	if len(cfg.TitleFiles()) > 0 {
 		debug.FreeOSMemory()
 	}
@@ -87,31 +85,44 @@ func (s *Source) Close() {
 	}
 }
 
-func (s *Source) checkTLS(e *config.Endpoint, open func(string) (io.ReadCloser, error)) error {
-	if e.TLS == (config.TLS{}) {
-		return nil
+// unchecked is a text that may not be valid, in which case Config is nil. The files that it names are not read.
+func unchecked(path string, text []byte) *Source {
+	cfg, _ := config.Parse(text, path)
+	return &Source{Path: path, Text: text, Config: cfg}
+}
+
+// CheckTLS makes sure that the keys and certificates of the configuration at path can be used.
+func CheckTLS(path string, cfg *config.Config, open func(string) (io.ReadCloser, error)) (all error) {
+	for i := range cfg.Endpoints {
+		if e := &cfg.Endpoints[i]; e.TLS != (config.TLS{}) {
+			if err := checkKeys(cfg, e, open); err != nil {
+				all = errors.Join(all, fmt.Errorf("%s: endpoint.%s.tls: %w", path, e.Name, err))
+			}
+		}
 	}
-	fault := func(format string, args ...any) error {
-		return fmt.Errorf("%s: endpoint.%s.tls: %w", s.Path, e.Name, fmt.Errorf(format, args...))
-	}
+	return all
+}
+
+func checkKeys(cfg *config.Config, e *config.Endpoint, open func(string) (io.ReadCloser, error)) error {
 	var pem [3][]byte
 	for i, path := range []string{e.TLS.Certificate, e.TLS.Key, e.TLS.CA} {
-		f, err := open(s.Config.Resolve(path))
+		f, err := open(cfg.Resolve(path))
 		if err == nil {
 			pem[i], err = io.ReadAll(io.LimitReader(f, 1<<20))
+			_ = f.Close()
 		}
 		if inner, ok := errors.AsType[*fs.PathError](err); ok {
 			err = inner.Err
 		}
 		if err != nil {
-			return fault("%s: %w; give the path of a PEM file that this user may read", path, err)
+			return fmt.Errorf("%s: %w; give the path of a PEM file that this user may read", path, err)
 		}
 	}
 	if _, err := tls.X509KeyPair(pem[0], pem[1]); err != nil {
-		return fault("%s and %s: %w; give a certificate and its key, both in PEM", e.TLS.Certificate, e.TLS.Key, err)
+		return fmt.Errorf("%s and %s: %w; give a certificate and its key, both in PEM", e.TLS.Certificate, e.TLS.Key, err)
 	}
 	if !x509.NewCertPool().AppendCertsFromPEM(pem[2]) {
-		return fault("%s has no certificate in PEM; give that of the authority that signs the peers' certificates", e.TLS.CA)
+		return fmt.Errorf("%s has no certificate in PEM; give that of the authority that signs the peers' certificates", e.TLS.CA)
 	}
 	return nil
 }
