@@ -157,7 +157,7 @@ func releaseReason(cause lapd.Cause) iua.Reason {
 	switch cause {
 	case lapd.CauseLineDown:
 		return iua.ReleasePhysical
-	case lapd.CauseIdentityRemove, lapd.CauseDuplicateTEI, lapd.CauseUnusedTEI, lapd.CauseUnverifiedTEI:
+	case lapd.CauseStopped, lapd.CauseIdentityRemove, lapd.CauseDuplicateTEI, lapd.CauseUnusedTEI, lapd.CauseUnverifiedTEI:
 		return iua.ReleaseManagement
 	default:
 		return iua.ReleaseOther
