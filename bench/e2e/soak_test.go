@@ -78,8 +78,8 @@ t17 = "100ms"
 adjacent = %[2]d
 links = ["s0", "s1", "peer"]
 [endpoint]
-m2pa = {protocol = "m2pa", transport = "sctp-udp", addresses = ["127.0.0.%[1]d"], max_retrans = 100}
-m2ua = {protocol = "m2ua", transport = "sctp-udp", addresses = ["127.0.0.%[1]d"], max_retrans = 100}
+m2pa = {protocol = "m2pa", transport = "sctp-udp", addresses = ["127.0.0.%[1]d"], association_max_retrans = 100}
+m2ua = {protocol = "m2ua", transport = "sctp-udp", addresses = ["127.0.0.%[1]d"], association_max_retrans = 100}
 m3ua = {protocol = "m3ua", transport = "tcp", addresses = ["127.0.0.%[1]d"]}
 [asp]
 mgc = {endpoint = "m2ua", addresses = ["127.0.0.9"]}

@@ -220,7 +220,7 @@ func TestMutualTLS(t *testing.T) {
 	g := runGatewayFile(t, path)
 	sayUp := func(name string) *process {
 		cmd := exec.Command(openssl, "s_client", "-quiet", "-verify_return_error", "-connect", "127.0.0.1:2904", "-CAfile", in("own.crt"), "-cert", in(name+".crt"), "-key", in(name+".key"))
-		cmd.Stdin = bytes.NewReader(xua.Begin(nil, xua.ASPUp).End())
+		cmd.Stdin = bytes.NewReader(xua.Begin(nil, xua.ASPUp).Uint32(xua.TagASPIdentifier, 1).End())
 		return startCommand(t, cmd)
 	}
 	sayUp("stranger")
