@@ -1,8 +1,10 @@
-// Package capture reads pcap and pcapng files as a stream, and believes none of their lengths.
+// Package capture reads pcap and pcapng files, gzipped or not, as a stream, and believes none of their lengths.
 package capture
 
 import (
 	"bufio"
+	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -33,7 +35,21 @@ type Packet struct {
 	Link      layers.LinkType
 	Data      []byte
 	Cut       bool // by the snapshot length
+
+	LinkNumber    uint16 // Link in full, since that has only 8 bits
+	InterfaceName string // as a pcapng file gives it: any text
+	Direction     Direction
 }
+
+// Direction is what a pcapng file says of a packet.
+type Direction uint8
+
+// The directions, numbered as in the flags of a packet block.
+const (
+	Unknown Direction = iota
+	Inbound
+	Outbound
+)
 
 // Reader streams the packets of a file in either format.
 type Reader struct {
@@ -48,6 +64,16 @@ func Open(in io.Reader) (*Reader, error) {
 	magic, err := buffered.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
+	}
+	if len(magic) == 4 && string(magic[:3]) == "\x1f\x8b\x08" {
+		plain, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, damage("the gzip header", err)
+		}
+		buffered = bufio.NewReaderSize(plain, readSize)
+		if magic, err = buffered.Peek(4); err != nil && !errors.Is(err, io.EOF) {
+			return nil, damage("the file header", err)
+		}
 	}
 	c := new(Reader)
 	switch string(magic) {
@@ -64,7 +90,16 @@ func Open(in io.Reader) (*Reader, error) {
 	return c, nil
 }
 
-func (c *Reader) openPcap(in io.Reader) error {
+func (c *Reader) openPcap(in *bufio.Reader) error {
+	header, err := in.Peek(pcapFileHeader)
+	if err != nil {
+		return unexpected(err)
+	}
+	// The field's other half may give the length of an FCS.
+	link := binary.LittleEndian.Uint16(header[20:])
+	if header[0] == 0xa1 {
+		link = binary.BigEndian.Uint16(header[22:])
+	}
 	r, err := pcapgo.NewReader(in)
 	if err != nil {
 		return err
@@ -79,7 +114,7 @@ func (c *Reader) openPcap(in io.Reader) error {
 		if err == nil {
 			c.offset += pcapPacketHeader + int64(len(data))
 		}
-		return Packet{Time: info.Timestamp, Link: r.LinkType(), Data: data, Cut: info.Length > len(data)}, err
+		return Packet{Time: info.Timestamp, Link: r.LinkType(), LinkNumber: link, Data: data, Cut: info.Length > len(data)}, err
 	}
 	return nil
 }
@@ -95,8 +130,12 @@ func (c *Reader) openPcapng(in io.Reader) error {
 		if c.offset = blocks.start; err != nil {
 			return Packet{}, err
 		}
-		link, _ := info.AncillaryData[0].(layers.LinkType)
-		return Packet{Time: info.Timestamp, Interface: info.InterfaceIndex, Link: link, Data: data, Cut: info.Length > len(data)}, nil
+		// pcapgo has checked the index, and is given one block at a time, so the filter is still at this packet's.
+		from := blocks.interfaces[info.InterfaceIndex]
+		return Packet{
+			Time: info.Timestamp, Interface: info.InterfaceIndex, Link: layers.LinkType(from.link), Data: data, Cut: info.Length > len(data),
+			LinkNumber: from.link, InterfaceName: from.name, Direction: blocks.direction,
+		}, nil
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 )
 
 const (
@@ -16,6 +17,8 @@ const (
 	blockPacket    = 6
 
 	optionEnd        = 0
+	optionName       = 2 // of an interface
+	optionFlags      = 2 // of a packet
 	optionFilter     = 11
 	optionResolution = 9
 	optionOffset     = 14
@@ -35,9 +38,16 @@ type blockFilter struct {
 	in          io.Reader
 	start, end  int64 // of the latest block, in the file
 	order       binary.ByteOrder
-	interfaces  int
-	snaplen     uint32 // of the section's first interface, which simple packets use
+	interfaces  []source  // of the section
+	direction   Direction // of the latest packet
+	snaplen     uint32    // of the section's first interface, which simple packets use
 	block, rest []byte
+}
+
+// source is what packets need of their interface, and pcapgo does not give.
+type source struct {
+	link uint16
+	name string
 }
 
 func (f *blockFilter) Read(p []byte) (int, error) {
@@ -59,7 +69,7 @@ func (f *blockFilter) nextBlock() error {
 	}
 	// A section's type reads the same in both byte orders, and the file starts with one.
 	if binary.BigEndian.Uint32(f.block) == blockSection {
-		f.order, f.interfaces = binary.LittleEndian, 0
+		f.order, f.interfaces = binary.LittleEndian, f.interfaces[:0]
 		if f.block[8] == 0x1a {
 			f.order = binary.BigEndian
 		}
@@ -99,20 +109,29 @@ func unexpected(err error) error {
 
 func (f *blockFilter) check(kind uint32, body []byte) error {
 	var sound bool
+	f.direction = Unknown
 	switch kind {
 	case blockSection:
 		sound = len(body) >= 16 && f.soundOptions(body[16:], false)
 	case blockInterface:
-		if f.interfaces++; f.interfaces > maxInterfaces || len(body) > maxInterfaceBlock {
+		if len(f.interfaces) == maxInterfaces || len(body) > maxInterfaceBlock {
 			return fmt.Errorf("a section may describe %d interfaces, in %d bytes each", maxInterfaces, maxInterfaceBlock)
 		}
 		if sound = len(body) >= 8 && f.soundOptions(body[8:], true); sound {
+			name := strings.TrimRight(string(f.option(body[8:], optionName)), "\x00")
+			f.interfaces = append(f.interfaces, source{f.order.Uint16(body), name})
 			f.limitSnaplen(body[4:])
 		}
 	case blockSimple:
 		sound = len(body) >= 4 && int(min(f.order.Uint32(body), f.snaplen)) <= len(body)-4
 	default:
 		sound = len(body) >= 20 && int(f.order.Uint32(body[12:])) <= len(body)-20
+		if sound {
+			options := body[20+(f.order.Uint32(body[12:])+3)&^3:]
+			if flags := f.option(options, optionFlags); len(flags) == 4 {
+				f.direction = Direction(f.order.Uint32(flags) & 3 % 3) // 3 means nothing
+			}
+		}
 	}
 	if !sound {
 		return errBlock
@@ -125,9 +144,24 @@ func (f *blockFilter) limitSnaplen(field []byte) {
 	if snaplen := f.order.Uint32(field); snaplen == 0 || snaplen > maxPacket {
 		f.order.PutUint32(field, maxPacket)
 	}
-	if f.interfaces == 1 {
+	if len(f.interfaces) == 1 {
 		f.snaplen = f.order.Uint32(field)
 	}
+}
+
+// option returns the value of the first option with a code, or nil.
+func (f *blockFilter) option(options []byte, want uint16) []byte {
+	for len(options) >= 4 {
+		code, length := f.order.Uint16(options), int(f.order.Uint16(options[2:]))
+		size := 4 + (length+3)&^3
+		if code == optionEnd || size > len(options) {
+			break
+		} else if code == want {
+			return options[4 : 4+length]
+		}
+		options = options[size:]
+	}
+	return nil
 }
 
 func (f *blockFilter) soundOptions(options []byte, ofInterface bool) bool {

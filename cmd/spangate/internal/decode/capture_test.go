@@ -209,7 +209,7 @@ func TestTroubleIsNoted(t *testing.T) {
 			"snapshot length: 1, the first in packet 24", "out of order: 1, the first in packet 25",
 		}},
 		"no TDMoE":     {pcap(t, ethernet, make([]byte, 60), nil), "0 good, 0 bad", []string{"no TDMoE (ethertype 0xd00d) in its 2 packets"}},
-		"not Ethernet": {pcap(t, layers.LinkTypeRaw, packets...), "0 good, 0 bad", []string{"no TDMoE", "1200 packets were not captured as Ethernet"}},
+		"not Ethernet": {pcap(t, layers.LinkTypeFDDI, packets...), "0 good, 0 bad", []string{"no TDMoE", "link type that is not read (10): 1200"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got := decode(tc.file, "--summary", "-")

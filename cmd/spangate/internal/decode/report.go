@@ -32,7 +32,7 @@ type report struct {
 	w             *bufio.Writer
 	json, summary bool
 	good, bad     int64
-	line          []byte
+	line, text    []byte
 }
 
 // scan reports the frames that end in a piece of a line.

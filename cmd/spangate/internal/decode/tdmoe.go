@@ -1,12 +1,8 @@
 package decode
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"net"
-
-	"github.com/google/gopacket/layers"
 
 	"github.com/spangate/spangate/driver/capture"
 	"github.com/spangate/spangate/driver/tdmoe"
@@ -42,71 +38,26 @@ type spanSet struct {
 	timeslots int
 	frames    []tdmoe.Frame
 
-	packets, tdmoe, otherLinks       int64 // packets
 	damaged, repeated, gaps, refused incidents
 }
 
-// incidents counts one kind of trouble, and remembers where to start looking.
-type incidents struct{ count, first int64 }
-
-func (i *incidents) add(p *capture.Packet) {
-	if i.count++; i.count == 1 {
-		i.first = p.Number
-	}
-}
-
-func (i incidents) String() string {
-	return fmt.Sprintf("%d, the first in packet %d", i.count, i.first)
-}
-
-// decodeCapture reports the frames in a capture. The notes say what else its reader should know.
-func decodeCapture(c *capture.Reader, rate hdlc.Rate, out *report) (notes []string, err error) {
-	set := &spanSet{rate: rate, out: out, spans: make(map[spanKey]*span)}
-	for err == nil {
-		var p capture.Packet
-		if p, err = c.Next(); err == nil {
-			err = set.packet(&p)
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	if set.refused.count > 0 {
-		err = errors.Join(err, fmt.Errorf("its spans have more than %d timeslots, so TDMoE frames were left out: %v; "+
-			"filter the capture by MAC address", maxTimeslots, set.refused))
-	}
-	return set.notes(), err
-}
-
-func (s *spanSet) packet(p *capture.Packet) error {
-	s.packets++
-	if p.Link != layers.LinkTypeEthernet {
-		s.otherLinks++
-		return nil
-	}
-	payload, vlan, ok := tdmoe.Payload(p.Data)
-	if !ok {
-		return nil
-	}
-	s.tdmoe++
+// packet takes what follows the ethertype. The key has the addresses and the VLAN.
+func (s *spanSet) packet(p *capture.Packet, key spanKey, payload []byte) error {
 	var err error
 	// What follows the frames is padding, or an Ethernet FCS that the card kept.
 	if s.frames, _, err = tdmoe.Parse(s.frames[:0], payload); err != nil {
 		s.damaged.add(p)
 	}
 	for _, f := range s.frames {
-		if err := s.frame(p, vlan, f); err != nil {
+		if err := s.frame(p, key, f); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *spanSet) frame(p *capture.Packet, vlan uint16, f tdmoe.Frame) (err error) {
-	key := spanKey{
-		dst: [6]byte(p.Data), src: [6]byte(p.Data[6:]), vlan: vlan,
-		subaddress: f.Subaddress, multi: f.Multi, timeslots: len(f.Samples) / samples,
-	}
+func (s *spanSet) frame(p *capture.Packet, key spanKey, f tdmoe.Frame) (err error) {
+	key.subaddress, key.multi, key.timeslots = f.Subaddress, f.Multi, len(f.Samples)/samples
 	sp := s.spans[key]
 	switch {
 	case sp == nil && s.timeslots+key.timeslots > maxTimeslots:
@@ -154,26 +105,4 @@ func newSpan(key spanKey, rate hdlc.Rate) (sp *span, err error) {
 		}
 	}
 	return sp, nil
-}
-
-func (s *spanSet) notes() (notes []string) {
-	if s.tdmoe == 0 {
-		notes = append(notes, fmt.Sprintf("no TDMoE (ethertype %#x) in its %d packets", tdmoe.EtherType, s.packets))
-	}
-	if s.otherLinks > 0 {
-		notes = append(notes, fmt.Sprintf("%d packets were not captured as Ethernet, and were skipped", s.otherLinks))
-	}
-	for _, kind := range []struct {
-		what string
-		seen incidents
-	}{
-		{"TDMoE packets that are damaged, or cut by the snapshot length", s.damaged},
-		{"TDMoE frames that came twice, and were read once", s.repeated},
-		{"jumps in a TDMoE counter, where frames are missing or out of order", s.gaps},
-	} {
-		if kind.seen.count > 0 {
-			notes = append(notes, fmt.Sprintf("%s: %v", kind.what, kind.seen))
-		}
-	}
-	return notes
 }
