@@ -225,6 +225,8 @@ func TestTroubleIsNoted(t *testing.T) {
 func FuzzCapture(f *testing.F) {
 	packets := t1Packets(f)[21:25]
 	f.Add(pcap(f, layers.LinkTypeEthernet, packets...))
+	f.Add(gzipped(f, pcap(f, linkMTP2, msu)))
+	f.Add(namedLink("pstn-0"))
 	f.Add(slices.Concat(big.section(), big.ethernet(), big.packets(packets...)))
 	for _, file := range wrongHeaders(f) {
 		f.Add(file[:min(len(file), 200)])

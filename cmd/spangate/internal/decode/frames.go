@@ -47,7 +47,8 @@ func (d *dissector) frame(p describe.Protocol, h frameHeader, b []byte) {
 		d.bad(&d.badFrames)
 		return
 	}
-	sound, intact := true, true
+	var sound bool
+	intact := true
 	switch p {
 	case describe.MTP2:
 		var extended bool

@@ -102,8 +102,9 @@ func (d *dissector) list(f *flow, p describe.Protocol, at where, message []byte)
 		}
 		b = s.AppendText(append(b, ' '))
 	}
-	r.line = append(b, '\n')
-	_, _ = r.w.Write(r.line)
+	b = append(b, '\n')
+	_, _ = r.w.Write(b)
+	r.line = b
 }
 
 func appendSummary(b []byte, s *describe.Summary) []byte {

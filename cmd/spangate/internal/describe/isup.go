@@ -47,8 +47,8 @@ func (s *Summary) isup(b []byte, cicSize int) {
 		f.fixed, f.variable = 4, 2 // the user service information takes the place of the medium
 	}
 	b = b[cicSize+1:]
-	end := f.fixed + f.variable // of what has been read
-	if len(b) < end {
+	used := f.fixed + f.variable // octets that are accounted for
+	if len(b) < used {
 		s.malformed(s.Part)
 		return
 	}
@@ -59,7 +59,7 @@ func (s *Summary) isup(b []byte, cicSize int) {
 			s.malformed(s.Part)
 			return
 		}
-		last, end = b[at+1:][:b[at]], max(end, at+1+int(b[at]))
+		last, used = b[at+1:][:b[at]], used+1+int(b[at])
 	}
 	switch f.name {
 	case "IAM":
@@ -69,14 +69,16 @@ func (s *Summary) isup(b []byte, cicSize int) {
 	}
 	// Whether a message may have an optional part varies by country, so it has one if there is room for the pointer.
 	if pointer := f.fixed + f.variable; pointer < len(b) && (f.variable == 0 || int(b[f.fixed]) > f.variable) {
-		if end = max(end, pointer+1); b[pointer] != 0 {
-			if end = max(end, s.isupOptions(b, pointer+int(b[pointer]))); end > len(b) {
+		if used++; b[pointer] != 0 {
+			start := pointer + int(b[pointer])
+			end := s.isupOptions(b, start)
+			if used += end - start; end > len(b) {
 				s.malformed(s.Part)
 				return
 			}
 		}
 	}
-	if s.fit = 1; end == len(b) {
+	if s.fit = 1; used == len(b) {
 		s.fit = bestFit
 	}
 }

@@ -159,7 +159,8 @@ func (s *Summary) managementBody(f *fields) {
 	}
 	// link reads the code of a link, which ANSI has in the body, and a number of some bits.
 	link := func(label string, bits int) {
-		slc, n := uint32(s.SLS&0xf), uint32(0)
+		var n uint32
+		slc := uint32(s.SLS & 0xf)
 		if v == mtp3.ANSI {
 			n = f.take((bits + 4 + 7) / 8)
 			slc, n = n&0xf, n>>4

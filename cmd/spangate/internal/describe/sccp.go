@@ -1,6 +1,10 @@
 package describe
 
-import "github.com/spangate/spangate/control/sccp"
+import (
+	"bytes"
+
+	"github.com/spangate/spangate/control/sccp"
+)
 
 // tcapNames is by the first tag (Q.773 §4.2.1, T1.114.3).
 var tcapNames = []string{
@@ -35,7 +39,25 @@ func (s *Summary) sccp(b []byte) {
 	if m.HasCalling && m.Calling.OtherCoding {
 		s.fit--
 	}
+	if !fills(&m, b) {
+		s.fit = 1
+	}
 	s.sccpContent(&m)
+}
+
+// bareSizes is the most octets of a message that has no parameter but its fixed ones (Q.713 §4).
+var bareSizes = [256]int{
+	sccp.CC: 10, sccp.CREF: 7, sccp.RLSD: 10, sccp.RLC: 7, sccp.AK: 6, sccp.EA: 4, sccp.RSR: 9, sccp.RSC: 7, sccp.ERR: 6, sccp.IT: 11,
+}
+
+// fills reports whether a message leaves nothing of b over. Read from the wrong place, many octets would pass for a short one.
+func fills(m *sccp.Message, b []byte) bool {
+	switch m.Type {
+	case sccp.UDT, sccp.UDTS, sccp.DT1, sccp.DT2, sccp.ED:
+		return bytes.HasSuffix(b, m.Data)
+	default:
+		return len(b) <= bareSizes[m.Type] || m.HasCalled || m.HasImportance || len(m.Data)+len(m.Other) > 0
+	}
 }
 
 func (s *Summary) parties(m *sccp.Message) {
