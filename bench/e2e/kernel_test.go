@@ -46,3 +46,14 @@ func TestCallsOverKernelSCTP(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUpgradeOnKernelSCTP(t *testing.T) {
+	if os.Getenv("LAB_GUEST") == "" {
+		t.Skip("bench/lab runs this test in its guest")
+	}
+	cfg := aspConfig(t, 0, "127.0.0.1")
+	cfg.Gateways[0].Transport = asp.SCTP
+	g := runGateway(t, example(t, "m2ua.toml", `transport = "tcp"`, `stack = "kernel"`))
+	runSS7Switch(t, cfg, false)
+	callsThroughChanges(t, g, 100)
+}

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/spangate/spangate/bench/internal/testbed"
+	"github.com/spangate/spangate/control/xua"
 )
 
 // sniff returns a function that gives every frame that has arrived on loopback since.
@@ -97,7 +98,12 @@ func behindBridge(t *testing.T, path string, ppid uint32) uint16 {
 	var bridge net.Conn
 	eventually(t, "the bridge listens", func() bool { bridge, err = net.Dial("unixpacket", path); return err == nil })
 	t.Cleanup(func() { _, _ = listener.Close(), bridge.Close() })
-	stream := func(message []byte) byte { return min(message[2]/5, 1) } // 0 for the classes of management
+	stream := func(message []byte) byte { // 0 for the classes of management
+		if xua.Class(message[2]) == xua.ClassTransfer {
+			return 1
+		}
+		return min(message[2]/5, 1)
+	}
 	go func() {
 		caller, err := listener.Accept()
 		if err != nil {
@@ -114,6 +120,9 @@ func behindBridge(t *testing.T, path string, ppid uint32) uint16 {
 			n, err := bridge.Read(b)
 			if err != nil {
 				return
+			}
+			if xua.Class(b[8]) == xua.ClassTransfer { // each SLS has a stream of its own
+				b[1] = min(b[1], 1)
 			}
 			if !bytes.Equal(b[:6], []byte{0, stream(b[6:]), 0, 0, 0, byte(ppid)}) {
 				t.Errorf("usrsctp got %x with the stream and PPID %x", b[6:n], b[:6])

@@ -5,21 +5,25 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/spangate/spangate/bench/internal/testbed"
 	"github.com/spangate/spangate/control/m2ua"
+	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/sccp"
 	"github.com/spangate/spangate/control/sua"
+	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
 )
 
@@ -244,4 +248,28 @@ func TestMutualTLS(t *testing.T) {
 	g.until("the ASP has dialled again", func(s manage.Status) bool { return s.ASPs[0].State == manage.Active && s.ASPs[0].Remote != was })
 	sendNumbered(t, a, 1)
 	next(t, a, m2ua.Data)
+}
+
+// callsThroughChanges has libss7 make calls while the control plane is replaced and reconfigured, over and over.
+func callsThroughChanges(t *testing.T, g *gateway, n int) {
+	before := g.status()
+	peer := start(t, testbed.Peer(t, "ss7_peer"), "-t", "80", "-r", "50", filepath.Join(g.dir, "ss7.sock"), "connect", "itu", "1", "2", "call", strconv.Itoa(n))
+	g.until("the calls have begun", func(s manage.Status) bool { return s.Links[0].RxPDUs > 6 })
+	for i := 0; i == 0 || !strings.Contains(peer.stdout.String(), "calls completed") && i < 50; i++ {
+		g.command(0, "restart control")
+		g.command(0, fmt.Sprintf("span add spare-%d driver=sim", i))
+	}
+	if completes(t, peer, n); g.status().ASPs[0].Remote != before.ASPs[0].Remote || strings.Count(g.stderr.String(), "ASP active") != 1 {
+		t.Error("the ASP lost its association")
+	}
+}
+
+func TestLibss7AndUsrsctpNoticeNoUpgrade(t *testing.T) {
+	if t.Parallel(); !testbed.Isolate(t) {
+		return
+	}
+	theirs := usrsctpAddress(t, transport.SCTP)
+	g := runGateway(t, example(t, "m3ua.toml", `transport = "tcp"`, "", "core\"\naddresses = [", "core\"\naddresses = [\""+theirs+"\", "))
+	runISUPSwitch(t, behindBridge(t, usrsctpBridge(t, nil, "connect", theirs, "127.0.0.1", "2905"), m3ua.PPID), false, sameSLS)
+	callsThroughChanges(t, g, 100)
 }
