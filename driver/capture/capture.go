@@ -53,9 +53,10 @@ const (
 
 // Reader streams the packets of a file in either format.
 type Reader struct {
-	read   func() (Packet, error)
+	read   func(*Packet) error
 	offset int64 // of the record being read
 	count  int64
+	packet Packet
 }
 
 // Open reads the file's header.
@@ -106,7 +107,7 @@ func (c *Reader) openPcap(in *bufio.Reader) error {
 	}
 	r.SetSnaplen(maxPacket) // pcapgo allocates this much, and refuses longer packets
 	c.offset = pcapFileHeader
-	c.read = func() (Packet, error) {
+	c.read = func(p *Packet) error {
 		data, info, err := r.ZeroCopyReadPacketData()
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF // the file ends just after a packet's header
@@ -114,7 +115,8 @@ func (c *Reader) openPcap(in *bufio.Reader) error {
 		if err == nil {
 			c.offset += pcapPacketHeader + int64(len(data))
 		}
-		return Packet{Time: info.Timestamp, Link: r.LinkType(), LinkNumber: link, Data: data, Cut: info.Length > len(data)}, err
+		p.Time, p.Link, p.LinkNumber, p.Data, p.Cut = info.Timestamp, r.LinkType(), link, data, info.Length > len(data)
+		return err
 	}
 	return nil
 }
@@ -125,24 +127,30 @@ func (c *Reader) openPcapng(in io.Reader) error {
 	if err != nil {
 		return err
 	}
-	c.read = func() (Packet, error) {
+	c.read = func(p *Packet) error {
 		data, info, err := r.ZeroCopyReadPacketData()
 		if c.offset = blocks.start; err != nil {
-			return Packet{}, err
+			return err
 		}
 		// pcapgo has checked the index, and is given one block at a time, so the filter is still at this packet's.
 		from := blocks.interfaces[info.InterfaceIndex]
-		return Packet{
-			Time: info.Timestamp, Interface: info.InterfaceIndex, Link: layers.LinkType(from.link), Data: data, Cut: info.Length > len(data),
-			LinkNumber: from.link, InterfaceName: from.name, Direction: blocks.direction,
-		}, nil
+		p.Time, p.Link, p.LinkNumber, p.Data, p.Cut = info.Timestamp, layers.LinkType(from.link), from.link, data, info.Length > len(data)
+		p.Interface, p.InterfaceName, p.Direction = info.InterfaceIndex, from.name, blocks.direction
+		return nil
 	}
 	return nil
 }
 
 // Next returns the next packet, or io.EOF at a clean end.
 func (c *Reader) Next() (Packet, error) {
-	p, err := c.read()
+	err := c.NextInto(&c.packet)
+	return c.packet, err
+}
+
+// NextInto is [Reader.Next] without the copy, which costs as much as reading a short packet.
+func (c *Reader) NextInto(p *Packet) error {
+	*p = Packet{}
+	err := c.read(p)
 	switch {
 	case err == nil:
 		c.count++
@@ -150,7 +158,7 @@ func (c *Reader) Next() (Packet, error) {
 	case !errors.Is(err, io.EOF):
 		err = damage(fmt.Sprintf("the record at byte %d, after %d whole packets", c.offset, c.count), err)
 	}
-	return p, err
+	return err
 }
 
 func damage(where string, err error) error {

@@ -61,9 +61,9 @@ func decodeCapture(c *capture.Reader, set *settings, out *report) (notes []strin
 		flows: flowTable{flows: make(map[flowKey]*flow)},
 	}
 	for err == nil {
-		if *d.packet, err = c.Next(); err == nil {
+		if err = c.NextInto(d.packet); err == nil {
 			d.packets++
-			d.now = origin{d.packet.Number, d.packet.Time}
+			d.now.number, d.now.time = d.packet.Number, d.packet.Time
 			err = d.linkLayer(d.packet.Data)
 			d.flows.trim()
 		}

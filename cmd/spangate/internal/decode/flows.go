@@ -62,19 +62,27 @@ type flow struct {
 type flowTable struct {
 	flows     map[flowKey]*flow
 	byUse     list.List // the latest first
+	recent    [2]*flow
 	held      int
 	abandoned incidents
 }
 
 // get returns a flow, which stays until the next trim.
 func (t *flowTable) get(key flowKey) *flow {
-	f := t.flows[key]
-	if f != nil {
-		t.byUse.MoveToFront(f.use)
-		return f
+	// A line's two directions, or one association's, mostly take turns.
+	for _, f := range t.recent {
+		if f != nil && f.key.id == key.id && f.key.srcPort == key.srcPort && f.key == key {
+			t.byUse.MoveToFront(f.use)
+			return f
+		}
 	}
-	f = &flow{key: key}
-	f.use, t.flows[key] = t.byUse.PushFront(f), f
+	f := t.flows[key]
+	if f == nil {
+		f = &flow{key: key}
+		f.use, t.flows[key] = t.byUse.PushFront(f), f
+	}
+	t.byUse.MoveToFront(f.use)
+	t.recent = [2]*flow{f, t.recent[0]}
 	return f
 }
 
@@ -102,7 +110,7 @@ func (t *flowTable) remove(f *flow) {
 	if len(f.stream.partial) > 0 && !f.stream.hunting {
 		t.abandoned.addAt(f.stream.latest)
 	}
-	t.held -= f.size
+	t.held, t.recent = t.held-f.size, [2]*flow{}
 	t.byUse.Remove(f.use)
 	delete(t.flows, f.key)
 }

@@ -21,11 +21,13 @@ type frameHeader struct {
 // evidence leans to yes above 0. It is bounded, so that a line may change.
 type evidence int8
 
+const sure evidence = 8
+
 func (e *evidence) add(yes bool) {
 	if yes {
-		*e = min(*e+1, 8)
+		*e = min(*e+1, sure)
 	} else {
-		*e = max(*e-1, -8)
+		*e = max(*e-1, -sure)
 	}
 }
 
@@ -98,8 +100,10 @@ func (l *line) signalUnit(b []byte, fcs, header choice) (su []byte, extended, in
 			fcs = yes
 		}
 		l.fcs.add(shorter)
-	} else if fcs == detect && l.fcs > 0 && !goodFCS(b) {
-		return short, extended, false // a burst of errors is no evidence that the FCS has gone
+	} else if fcs == detect && l.fcs > 0 {
+		fcs = yes // a burst of errors is no evidence that the FCS has gone
+	} else if fcs == detect && l.fcs == -sure {
+		fcs = no
 	}
 	su, intact = l.stripFCS(b, fcs)
 	return su, extended, intact
@@ -120,22 +124,28 @@ func (l *line) stripFCS(b []byte, fcs choice) (frame []byte, intact bool) {
 	return b[:max(0, len(b)-fcsSize)], intact
 }
 
-var fcsTable = func() (table [256]uint16) {
-	for i := range table {
-		r := uint16(i)
-		for range 8 {
-			r = r>>1 ^ 0x8408&-(r&1)
+// fcsTable[k][b] is the remainder of octet b followed by k zeros.
+var fcsTable = func() (table [4][256]uint16) {
+	for b := range 256 {
+		r := uint16(b)
+		for k := range table {
+			for range 8 {
+				r = r>>1 ^ 0x8408&-(r&1)
+			}
+			table[k][b] = r
 		}
-		table[i] = r
 	}
 	return table
 }()
 
 // goodFCS is the check of Q.703 §4.2, which package hdlc offers only on a line's bits.
 func goodFCS(b []byte) bool {
-	r := uint16(0xffff)
+	r, t := uint16(0xffff), &fcsTable
+	for ; len(b) >= 4; b = b[4:] {
+		r = t[3][byte(r)^b[0]] ^ t[2][byte(r>>8)^b[1]] ^ t[1][b[2]] ^ t[0][b[3]]
+	}
 	for _, octet := range b {
-		r = r>>8 ^ fcsTable[byte(r)^octet]
+		r = r>>8 ^ t[0][byte(r)^octet]
 	}
 	return r == 0xf0b8
 }

@@ -1,7 +1,7 @@
 package decode
 
 import (
-	"encoding/hex"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/netip"
@@ -12,7 +12,11 @@ import (
 	"github.com/spangate/spangate/driver/capture"
 )
 
-const noStream = -1
+const (
+	noStream = -1
+	// usualLine is the room in which a line is written in place. A longer one is allocated.
+	usualLine = 16 << 10
+)
 
 // where is what differs between the messages of one flow.
 type where struct {
@@ -83,10 +87,13 @@ func (d *dissector) list(f *flow, p describe.Protocol, at where, message []byte)
 	} else {
 		f.variant.Read(s, p, message)
 	}
-	b := r.line[:0]
+	if r.w.Available() < usualLine {
+		_ = r.w.Flush()
+	}
+	b := r.w.AvailableBuffer()
 	if r.json {
 		b = append(append(append(b, `{"protocol":"`...), p.String()...), `","time":"`...)
-		b = append(d.now.time.AppendFormat(b, "2006-01-02T15:04:05.000000000Z"), '"')
+		b = append(r.clock.append(b, d.now.time, "2006-01-02T15:04:05."), `Z"`...)
 		b = append(appendNumber(b, "packet", d.now.number), f.json...)
 		if at.stream != noStream {
 			b = appendNumber(b, "stream", int64(at.stream))
@@ -94,9 +101,10 @@ func (d *dissector) list(f *flow, p describe.Protocol, at where, message []byte)
 		b = appendWord(b, "direction", directionNames[at.direction])
 		r.text = s.AppendText(r.text[:0])
 		b = appendEscaped(append(appendSummary(b, s), `,"text":"`...), r.text)
-		b = append(hex.AppendEncode(append(b, `","hex":"`...), message), `"}`...)
+		b = append(appendHex(append(b, `","hex":"`...), message), `"}`...)
 	} else {
-		b = append(d.now.time.AppendFormat(b, "15:04:05.000000 "), f.text...)
+		b = r.clock.append(b, d.now.time, "15:04:05.")
+		b = append(append(b[:len(b)-3], ' '), f.text...) // to the microsecond
 		if at.direction != capture.Unknown {
 			b = append(append(b, ' '), directionNames[at.direction]...)
 		}
@@ -104,7 +112,6 @@ func (d *dissector) list(f *flow, p describe.Protocol, at where, message []byte)
 	}
 	b = append(b, '\n')
 	_, _ = r.w.Write(b)
-	r.line = b
 }
 
 func appendSummary(b []byte, s *describe.Summary) []byte {
@@ -128,7 +135,10 @@ func appendKey(b []byte, key string) []byte {
 }
 
 func appendNumber(b []byte, key string, n int64) []byte {
-	return strconv.AppendInt(appendKey(b, key), n, 10)
+	if b = appendKey(b, key); uint64(n) < 10 {
+		return append(b, '0'+byte(n))
+	}
+	return strconv.AppendInt(b, n, 10)
 }
 
 // appendWord adds one of our own words, unless it is empty.
@@ -141,6 +151,9 @@ func appendWord(b []byte, key, word string) []byte {
 
 // appendEscaped takes printable ASCII.
 func appendEscaped(b, text []byte) []byte {
+	if bytes.IndexByte(text, '"') < 0 { // only what is quoted has a backslash
+		return append(b, text...)
+	}
 	for _, c := range text {
 		if c == '"' || c == '\\' {
 			b = append(b, '\\')

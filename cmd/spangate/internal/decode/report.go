@@ -33,6 +33,7 @@ type report struct {
 	json, summary bool
 	good, bad     int64
 	line, text    []byte
+	clock         clock
 }
 
 // scan reports the frames that end in a piece of a line.

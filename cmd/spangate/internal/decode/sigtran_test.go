@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -288,5 +289,16 @@ func FuzzPackets(f *testing.F) {
 			}
 		}
 		wantText(t, decode(file, "--summary", "-").out, fmt.Sprintf("frames: %d good", strings.Count(got.out, "\n")))
+	})
+}
+
+func TestDigitsAreTheStandardLibrarys(t *testing.T) {
+	var c clock
+	rapid.Check(t, func(t *rapid.T) {
+		b := rapid.SliceOf(rapid.Byte()).Draw(t, "octets")
+		at := time.Unix(rapid.Int64Range(-1, 2).Draw(t, "second"), rapid.Int64Range(0, 1e9-1).Draw(t, "fraction"))
+		if got, want := string(c.append(appendHex(nil, b), at, " 05.")), hex.EncodeToString(b)+at.Format(" 05.000000000"); got != want {
+			t.Fatalf("%s, not %s", got, want)
+		}
 	})
 }

@@ -93,7 +93,7 @@ func TestPointCodesAreWrittenAsEverywhereElse(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := Summary{Variant: mtp3.Variant(rapid.IntRange(0, 3).Draw(t, "variant"))}
 		pc := mtp3.PointCode(rapid.Uint32Max(1<<25).Draw(t, "pc"))
-		if got := string(s.appendPointCode(nil, "", pc)); got != s.Variant.Format(pc) {
+		if got := string(s.appendPointCode(nil, pc)[1:]); got != s.Variant.Format(pc) {
 			t.Fatalf("%s, not %s", got, s.Variant.Format(pc))
 		}
 	})

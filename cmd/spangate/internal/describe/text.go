@@ -41,7 +41,8 @@ var partyNames = [...]string{called: "called", calling: "calling"}
 
 func (s *Summary) add(label string, f form, value uint32) {
 	if s.count < maxItems {
-		s.items[s.count] = item{label, value, f}
+		it := &s.items[s.count]
+		it.label, it.value, it.form = label, value, f
 		s.count++
 	}
 }
@@ -80,7 +81,8 @@ func (s *Summary) quote(label string, text []byte) {
 
 // AppendText appends one line of printable ASCII, without its newline.
 func (s *Summary) AppendText(dst []byte) []byte {
-	for i, it := range s.items[:s.count] {
+	for i := range s.items[:s.count] {
+		it := &s.items[i]
 		if it.form == asLayer || it.form == asLabel {
 			dst = append(dst, ',')
 		}
@@ -91,14 +93,14 @@ func (s *Summary) AppendText(dst []byte) []byte {
 		switch it.form {
 		case asWord, asLayer:
 		case asNumber:
-			dst = appendNumber(dst, " ", it.value)
+			dst = appendNumber(dst, ' ', it.value)
 		case asHex:
 			dst = strconv.AppendUint(append(dst, " 0x"...), uint64(it.value), 16)
 		case asPointCode:
-			dst = s.appendPointCode(dst, " ", mtp3.PointCode(it.value))
+			dst = s.appendPointCode(dst, mtp3.PointCode(it.value))
 		case asLabel:
-			dst = s.appendPointCode(s.appendPointCode(dst, " ", s.OPC), " > ", s.DPC)
-			dst = appendNumber(dst, " sls ", uint32(s.SLS))
+			dst = s.appendPointCode(append(s.appendPointCode(dst, s.OPC), " >"...), s.DPC)
+			dst = appendNumber(append(dst, " sls"...), ' ', uint32(s.SLS))
 		case asAddress:
 			dst = s.appendAddress(dst, &s.addresses[it.value])
 		case asDigits:
@@ -113,23 +115,32 @@ func (s *Summary) AppendText(dst []byte) []byte {
 	return dst
 }
 
-func appendNumber(dst []byte, before string, n uint32) []byte {
-	return strconv.AppendUint(append(dst, before...), uint64(n), 10)
+// appendNumber is quick for the small numbers that most fields hold.
+func appendNumber(dst []byte, before byte, n uint32) []byte {
+	switch {
+	case n < 10:
+		return append(dst, before, '0'+byte(n))
+	case n < 100:
+		return append(dst, before, '0'+byte(n/10), '0'+byte(n%10))
+	case n < 1000:
+		return append(dst, before, '0'+byte(n/100), '0'+byte(n/10%10), '0'+byte(n%10))
+	}
+	return strconv.AppendUint(append(dst, before), uint64(n), 10)
 }
 
-// appendPointCode is [mtp3.Variant.Format] without its allocation.
-func (s *Summary) appendPointCode(dst []byte, before string, pc mtp3.PointCode) []byte {
+// appendPointCode appends a space, and [mtp3.Variant.Format] without its allocation.
+func (s *Summary) appendPointCode(dst []byte, pc mtp3.PointCode) []byte {
 	n := uint32(pc)
 	first, second, third := n>>16, n>>8&0xff, n&0xff
 	switch {
 	case !s.Variant.Holds(pc):
-		return appendNumber(dst, before, n)
+		return appendNumber(dst, ' ', n)
 	case s.Variant == mtp3.ITU:
 		first, second, third = n>>11, n>>3&0xff, n&7
 	case s.Variant == mtp3.Japan:
 		first, second, third = n&0x1f, n>>5&0xf, n>>9
 	}
-	return appendNumber(appendNumber(appendNumber(dst, before, first), "-", second), "-", third)
+	return appendNumber(appendNumber(appendNumber(dst, ' ', first), '-', second), '-', third)
 }
 
 func appendDigits(dst []byte, before string, d *sccp.Digits) []byte {
@@ -146,7 +157,7 @@ func (s *Summary) appendAddress(dst []byte, a *sccp.Address) []byte {
 		dst = appendDigits(dst, " gt ", &a.Title.Digits)
 	}
 	if a.HasPointCode {
-		dst = s.appendPointCode(dst, " pc ", a.PointCode)
+		dst = s.appendPointCode(append(dst, " pc"...), a.PointCode)
 	}
 	if a.IP.IsValid() {
 		dst = a.IP.AppendTo(append(dst, " ip "...))
@@ -155,7 +166,7 @@ func (s *Summary) appendAddress(dst []byte, a *sccp.Address) []byte {
 		dst = appendQuoted(append(dst, " host "...), a.Host)
 	}
 	if a.HasSSN {
-		dst = appendNumber(dst, " ssn ", uint32(a.SSN))
+		dst = appendNumber(append(dst, " ssn"...), ' ', uint32(a.SSN))
 	}
 	if len(dst) == start {
 		dst = append(dst, " none"...)
