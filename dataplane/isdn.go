@@ -89,6 +89,8 @@ func (d *isdn) feed(now time.Duration) {
 		}
 		if err != nil {
 			l.rings.Add(port.DiscardedAtLink, 1)
+		} else {
+			l.txOctets += uint32(len(pdu.Payload))
 		}
 		l.cursor = next
 	}

@@ -72,7 +72,11 @@ func (d *isdn) Indicate(id lapd.DLCI, event lapd.Event, cause lapd.Cause) {
 		d.teis--
 	default:
 	}
-	d.tell(isdnEvent{eventKinds[event], cause, id})
+	e := isdnEvent{eventKinds[event], cause, id}
+	if e.ends() {
+		d.link.cause = port.LAPDCause(cause)
+	}
+	d.tell(e)
 }
 
 func (d *isdn) tell(e isdnEvent) {

@@ -14,9 +14,10 @@ type isdnStatus struct {
 	teis      int         // the automatic ones in use
 
 	// As last published.
-	wasUp  bool
-	errors [port.MDLErrors]uint64
-	counts [port.DChannelCounters]uint64
+	wasUp    bool
+	failures uint64
+	errors   [port.MDLErrors]uint64
+	counts   [port.DChannelCounters]uint64
 }
 
 func newISDNStatus(cfg lapd.Config) (s isdnStatus) {
@@ -33,13 +34,18 @@ func (d *isdn) report(r *report) {
 	if d.permanent != nil {
 		r.state = d.pointToPointState()
 	} else if r.state = d.multipointState(); r.state != port.LinkUp && d.wasUp && !d.link.mode.Stopped {
-		d.link.rings.Add(port.Failures, 1)
+		if !d.link.lineUp {
+			d.link.cause = port.LAPDCause(lapd.CauseLineDown)
+		}
+		d.link.fail(d.link.cause)
 	}
 	d.wasUp = r.state == port.LinkUp
 	c := d.lapd.Counters()
 	r.counters[port.RxPDUs] += c.RxPDUs
 	r.counters[port.TxPDUs] += c.TxPDUs
-	r.counters[port.Failures] += c.Failures
+	for ; d.failures < c.Failures; d.failures++ {
+		d.link.fail(port.LAPDCause(d.lapd.LastFailure()))
+	}
 	r.counters[port.Retransmissions] += c.Retransmissions
 	r.counters[port.BadFrames] += c.InvalidFrames
 	r.counters[port.DiscardedAtLink] += c.Discarded

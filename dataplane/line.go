@@ -28,10 +28,13 @@ func (l *link) deframe(now time.Duration, octets []byte) {
 		}
 		switch event {
 		case hdlc.Repeat:
-			l.lost = false
+			if l.lost = false; l.observed {
+				l.noteRepeats(now, d.Frame(), d.Count())
+			}
 			l.layer2.repeat(now, d.Frame(), d.Count())
 		case hdlc.Frame:
 			l.lost, l.stirred = false, true
+			l.note(now, port.FrameReceived, d.Frame(), 1)
 			l.layer2.receive(now, d.Frame())
 		case hdlc.Abort, hdlc.Long, hdlc.Idle:
 			l.lost, uncounted = true, d.Rest()
@@ -49,6 +52,7 @@ func (l *link) damaged(now time.Duration, frame, lostAlignment bool) {
 	l.stirred = true
 	if frame {
 		l.rings.Add(port.BadFrames, 1)
+		l.noteDamaged(now)
 	}
 	l.layer2.damaged(now, lostAlignment)
 }
@@ -63,13 +67,17 @@ func (l *link) frame(now time.Duration, room []byte) {
 	for e.Pending() < len(room) {
 		frame, fill := l.layer2.transmit(now, l.worker.scratch[:0], true)
 		if fill {
-			e.Repeat(frame, len(room))
+			if copies := e.Repeat(frame, len(room)); l.stirred || !l.fillNoted || l.observed {
+				l.fillNoted = true
+				l.note(now, port.FrameSent, frame, copies)
+			}
 			break
 		}
 		if len(frame) == 0 {
 			break
 		}
 		l.stirred = true
+		l.note(now, port.FrameSent, frame, 1)
 		e.Append(frame)
 	}
 	e.Drain(room)
@@ -83,10 +91,12 @@ func (l *link) receiveFrames(now time.Duration) {
 			continue
 		}
 		l.stirred = true
+		l.note(now, port.FrameReceived, frame, 1)
 		l.layer2.receive(now, frame)
 	}
 	if now >= l.refillAt && l.lineUp {
 		if fill := l.echo.due(); fill != nil {
+			l.note(now, port.FrameReceived, fill, 0)
 			l.layer2.repeat(now, fill, 1)
 		}
 	}
@@ -140,6 +150,7 @@ func (l *link) sendFrames(now time.Duration) time.Duration {
 		if len(frame) == 0 {
 			break
 		}
+		l.note(now, port.FrameSent, frame, 1)
 		l.frames.Send(frame)
 		l.stirred = l.stirred || !fill
 		again = false

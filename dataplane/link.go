@@ -6,6 +6,7 @@ import (
 	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/driver"
 	"github.com/spangate/spangate/hdlc"
+	"github.com/spangate/spangate/mtp2"
 )
 
 // layer2 is MTP2 or LAPD, joined to a link's rings.
@@ -49,17 +50,19 @@ type report struct {
 // link joins a channel to its layer 2, and that to the shared rings.
 type link struct {
 	// A turn without traffic stays within the fields down to device.
-	octets  driver.Octets
-	layer2  layer2
-	decoder *hdlc.Decoder
-	encoder *hdlc.Encoder
-	timers  time.Duration // when layer 2 needs a tick
-	watchAt time.Duration // when to look at the Up ring again
-	called  bool          // the control plane has rung, or a command is waiting
-	stirred bool          // something other than repeated fill has happened in this turn
-	lost    bool          // HDLC alignment, and no good frame has come since
-	lineUp  bool
-	worker  *Worker
+	octets    driver.Octets
+	layer2    layer2
+	decoder   *hdlc.Decoder
+	encoder   *hdlc.Encoder
+	timers    time.Duration // when layer 2 needs a tick
+	watchAt   time.Duration // when to look at the Up ring again
+	called    bool          // the control plane has rung, or a command is waiting
+	stirred   bool          // something other than repeated fill has happened in this turn
+	lost      bool          // HDLC alignment, and no good frame has come since
+	lineUp    bool
+	observed  bool // repeated frames matter too: to a trace, to a probe, or on a D channel
+	fillNoted bool // the recorder has the fill that is being sent
+	worker    *Worker
 
 	frames   driver.Frames
 	repeater driver.Repeater // the same, if it is one
@@ -67,6 +70,11 @@ type link struct {
 	echo     *echo
 	device   *device
 	mode     Mode
+
+	rxOctets, txOctets uint32     // not yet published
+	cause              port.Cause // of the change of state in this turn
+	failed             bool       // in this turn
+	recorder
 
 	rings port.LineSide
 	upward
@@ -99,6 +107,10 @@ func (l *link) build(cfg Link) (err error) {
 	if err != nil {
 		return err
 	}
+	if l.tape = port.NewTape(); cfg.MTP2 != nil {
+		l.maxFill = uint8(framing.MinFrame + mtp2.MinMSU - 1)
+	}
+	l.observe(false, nil)
 	if l.octets != nil {
 		if l.decoder, err = hdlc.NewDecoder(framing); err != nil {
 			return err
@@ -109,8 +121,8 @@ func (l *link) build(cfg Link) (err error) {
 	}
 	// A link that is not down was left so by a dataplane that died.
 	if l.published.state = rings.State(); l.published.state != port.LinkDown && !cfg.Monitor {
-		if l.published.state >= port.LinkUp {
-			l.rings.Add(port.Failures, 1)
+		if l.cause = port.CauseRestarted; l.published.state >= port.LinkUp {
+			l.rings.Fail(l.cause)
 		}
 		if cfg.LAPD == nil { // a D channel has told of each of its data links
 			l.announce(port.Record{Kind: port.ReleaseIndication, Arg: port.Restarted})
@@ -152,6 +164,9 @@ func (l *link) serve(now time.Duration) time.Duration {
 	due := driver.Never
 	if l.octets != nil {
 		received, room := l.octets.Exchange()
+		if l.observed && l.probe != nil {
+			l.probe.Write(l.timeslot, received)
+		}
 		l.deframe(now, received)
 		l.advance(now)
 		l.frame(now, room)
@@ -182,6 +197,9 @@ func (l *link) advance(now time.Duration) {
 func (l *link) attend(now time.Duration) {
 	l.stirred = true
 	l.tellUnattended(now)
+	if traced := l.rings.Traced(); traced != l.traced {
+		l.observe(traced, l.probe)
+	}
 	commands := &l.rings.Commands
 	// Down is looked at first: a command older than any of these PDUs is then sure to be seen.
 	head := l.rings.Down.Head()
@@ -217,7 +235,7 @@ func (l *link) discardWaiting() {
 // publish shows the other processes what this turn has changed. The counters go
 // first, so that whoever has seen a PDU or an event finds it counted.
 func (l *link) publish(now time.Duration) {
-	l.stirred = false
+	l.stirred, l.fillNoted = false, false
 	l.timers = l.layer2.tick(now)
 	current := &l.worker.report
 	*current = report{}
@@ -227,9 +245,11 @@ func (l *link) publish(now time.Duration) {
 			l.rings.Add(port.LinkCounter(c), n)
 		}
 	}
-	if current.state != l.published.state {
-		l.rings.SetState(current.state)
+	l.rings.AddOctets(uint64(l.rxOctets), uint64(l.txOctets))
+	if current.state != l.published.state || l.failed {
+		l.rings.Enter(current.state, l.cause)
 	}
+	l.rxOctets, l.txOctets, l.cause, l.failed = 0, 0, 0, false
 	l.published = *current
 	l.publishUpward(now)
 }

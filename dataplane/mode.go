@@ -23,6 +23,7 @@ type Mode struct {
 type tenure struct {
 	id       uint64
 	name     string
+	timeslot int
 	span     *span
 	opened   driver.Channel
 	reserved bool // it was added to a running span

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/spangate/spangate/dataplane/port"
 	"github.com/spangate/spangate/driver"
 )
 
@@ -55,13 +56,18 @@ func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
 	if err := pin(cpu); err != nil {
 		return err
 	}
-	start := time.Now()
+	w.status.SetPlace(cpu, unix.Gettid())
+	w.origin = port.Clock()
 	for !stop.Load() {
-		next := w.turn(time.Since(start))
+		next := w.turn(port.Clock() - w.origin)
+		ended := port.Clock() - w.origin
+		if w.worked {
+			w.status.AddBusy(ended - w.now)
+		}
 		if w.runErrand() || w.busy {
 			next = 0
 		} else if next != driver.Never {
-			next = max(next-time.Since(start), 0)
+			next = max(next-ended, 0)
 		}
 		if err := wait.upTo(next); err != nil {
 			return fmt.Errorf("waiting for the devices: %w", err)

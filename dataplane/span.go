@@ -9,6 +9,7 @@ import (
 
 type span struct {
 	links     []*link
+	probes    []*Probe
 	status    *driver.Status
 	shared    *port.Span
 	published driver.Status
@@ -49,6 +50,10 @@ func (s *span) publish() {
 	s.count(port.LateFrames, is.LateFrames, &was.LateFrames)
 	s.count(port.DamagedFrames, is.DamagedFrames, &was.DamagedFrames)
 	s.count(port.UnsentFrames, is.UnsentFrames, &was.UnsentFrames)
+	if is.Slips != was.Slips {
+		s.shared.AddSlips(is.Slips - was.Slips)
+		was.Slips = is.Slips
+	}
 	if is.Remark != nil {
 		s.publishCard()
 	}
@@ -57,7 +62,6 @@ func (s *span) publish() {
 // publishCard adds what only the drivers that make remarks have, and spares the others' turns.
 func (s *span) publishCard() {
 	is, was := s.status, &s.published
-	s.count(port.Slips, is.Slips, &was.Slips)
 	s.count(port.CRCErrors, is.CRCErrors, &was.CRCErrors)
 	s.count(port.FramingErrors, is.FramingErrors, &was.FramingErrors)
 	s.count(port.CodeViolations, is.CodeViolations, &was.CodeViolations)

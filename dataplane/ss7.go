@@ -53,9 +53,9 @@ func (s *ss7) Indicate(event mtp2.Event, cause mtp2.Cause) {
 			s.link.announce(port.Record{Kind: port.LocalOutage, Arg: port.On})
 		}
 	case mtp2.LinkOutOfService:
-		if s.inService {
+		if s.link.cause = port.MTP2Cause(cause); s.inService {
 			s.inService = false
-			s.link.rings.Add(port.Failures, 1)
+			s.link.fail(s.link.cause)
 		}
 		s.link.announce(port.Record{Kind: port.ReleaseIndication, Arg: uint8(cause)})
 	case mtp2.RemoteProcessorOutage, mtp2.RemoteProcessorRecovered:
@@ -170,7 +170,7 @@ func (s *ss7) modeChanged(now time.Duration) {
 	switch {
 	case s.link.mode.Stopped && s.mtp2.State() != mtp2.OutOfService:
 		s.mtp2.Stop()
-		s.inService = false
+		s.inService, s.link.cause = false, port.MTP2Cause(mtp2.CauseStopped)
 		s.link.announce(port.Record{Kind: port.ReleaseIndication, Arg: uint8(mtp2.CauseStopped)})
 	case s.link.rings.Awaited():
 		s.establish(now)

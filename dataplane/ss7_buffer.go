@@ -24,6 +24,7 @@ func (s *ss7) give(pdu port.Record) bool {
 	switch err := s.mtp2.Send(pdu.Payload, mtp2.Priority(pdu.Arg)); {
 	case err == nil:
 		s.taken++
+		s.link.txOctets += uint32(len(pdu.Payload))
 	case errors.Is(err, mtp2.ErrLength): // only a faulty control plane queues such a thing
 		s.void(s.link.cursor)
 	default:

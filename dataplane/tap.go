@@ -15,18 +15,20 @@ const tapLag = 100 * time.Millisecond
 // tap is the layer 2 of a link that only listens. It counts what one end of
 // someone else's link sends, and shows the state which that implies.
 type tap struct {
-	link  *link
-	ss7   *mtp2.Config // nil on a D channel
-	heard report
+	link   *link
+	ss7    *mtp2.Config // nil on a D channel
+	heard  report
+	header int // of a frame with a PDU; that of a UI frame is one shorter
 }
 
 func newTap(l *link, ss7 *mtp2.Config, framing *hdlc.Config) *tap {
 	// LAPD's longest frame has an address, a control field and 260 octets (Q.921 §5.9.3).
 	framing.MinFrame, framing.MaxFrame = 3, 2+2+260
-	t := &tap{link: l}
+	t := &tap{link: l, header: 4}
 	if ss7 != nil {
 		t.ss7 = new(*ss7)
 		framing.MinFrame, framing.MaxFrame = ss7.UnitSizes()
+		t.header = framing.MinFrame
 	}
 	return t
 }
@@ -45,6 +47,7 @@ func (t *tap) repeat(now time.Duration, frame []byte, copies int) {
 	t.heard.counters[port.HeardFrames] += n
 	if pdu {
 		t.heard.counters[port.RxPDUs] += n
+		t.link.rxOctets += uint32(copies * max(len(frame)-t.header, 0))
 	}
 }
 

@@ -32,6 +32,7 @@ type upward struct {
 // deliver queues a PDU from the line, and reports whether there was room.
 func (l *link) deliver(pdu port.Record) bool {
 	if l.offer(pdu) {
+		l.rxOctets += uint32(len(pdu.Payload))
 		return true
 	}
 	if !l.full {
@@ -82,6 +83,9 @@ func (l *link) publishUpward(now time.Duration) {
 	}
 	l.pushed = false
 	l.rings.Up.Publish()
+	if !l.worker.wake {
+		l.worker.control.Stamp(l.worker.origin + now)
+	}
 	l.worker.control.Ring(l.rings.Slot)
 	l.worker.wake = true
 	if l.watchAt == driver.Never {

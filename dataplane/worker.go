@@ -76,6 +76,10 @@ type Worker struct {
 	now     time.Duration         // of the last turn
 	byFD    []*device             // while Run runs
 	port    *port.Port
+	origin  time.Duration // what port.Clock read when now was 0
+	worked  bool          // a device was due in the last turn
+	status  port.WorkerStatus
+	trace   *port.TraceWriter
 	errand  atomic.Pointer[errand]
 
 	// outside is held by those who start, end or change the worker. Its loop never takes it.
@@ -94,6 +98,7 @@ type device struct {
 func NewWorker(cfg Config) (*Worker, error) {
 	// The tables have room for any slot, and take memory only where they are used.
 	w := &Worker{bell: cfg.Port.WorkerBell(cfg.Number), control: cfg.Port.ControlBell(),
+		origin: port.Clock(), status: cfg.Port.Worker(cfg.Number), trace: cfg.Port.TraceWriter(cfg.Number),
 		links: make([]*link, port.LinkSlots), rung: make([]int, 0, port.LinkSlots)}
 	c, err := w.Prepare(cfg)
 	if err != nil {
@@ -104,7 +109,7 @@ func NewWorker(cfg Config) (*Worker, error) {
 
 // turn serves every device that is due, to completion, and returns when the next is.
 func (w *Worker) turn(now time.Duration) time.Duration {
-	w.now = now
+	w.now, w.worked = now, false
 	w.bell.Beat()
 	for _, slot := range w.bell.Take(w.rung) {
 		if l := w.links[slot]; l != nil {
@@ -116,6 +121,7 @@ func (w *Worker) turn(now time.Duration) time.Duration {
 	for _, d := range w.devices {
 		if d.due <= now {
 			d.turn(now)
+			w.worked = true
 		}
 		next = min(next, d.due)
 	}
@@ -135,6 +141,9 @@ func (d *device) turn(now time.Duration) {
 		}
 		for _, l := range s.links {
 			due = min(due, l.serve(now))
+		}
+		for _, p := range s.probes {
+			p.serve()
 		}
 	}
 	d.Flush(now)

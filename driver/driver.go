@@ -183,7 +183,7 @@ type Status struct {
 	DamagedFrames uint64 // had a wrong header or length
 	UnsentFrames  uint64 // were due, but could not be sent
 
-	// What a line card counts. They are read only if Remark is set.
+	// What a line card counts. All but Slips are read only if Remark is set.
 	Slips          uint64 // the two ends' clocks drifted a frame apart
 	CRCErrors      uint64 // of the multiframe, not of HDLC
 	FramingErrors  uint64

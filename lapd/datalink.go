@@ -193,6 +193,7 @@ func (d *dataLink) try(now time.Duration) {
 // establish is the SDL's "establish data link" (§5.5.1.2).
 func (d *dataLink) establish(now time.Duration, why Cause) {
 	d.why = why
+	d.blame(why)
 	d.enter(AwaitingEstablishment)
 	d.command(now, kindSABME)
 }
@@ -201,6 +202,13 @@ func (d *dataLink) establish(now time.Duration, why Cause) {
 func (d *dataLink) reestablish(now time.Duration, why Cause) {
 	d.link.counters.Resets++
 	d.establish(now, why)
+}
+
+// blame notes why a data link is about to stop being established.
+func (d *dataLink) blame(why Cause) {
+	if d.established() {
+		d.link.blamed = why
+	}
 }
 
 // enter changes mode, which clears the exception conditions and all that was
@@ -238,6 +246,7 @@ func (d *dataLink) startTransfer(now time.Duration, why Cause, fresh bool) {
 func (d *dataLink) indicateRelease(now time.Duration, why Cause) {
 	news := d.asked || !d.reported
 	d.discardQueue()
+	d.blame(why)
 	d.enter(TEIAssigned)
 	d.wanted, d.asked, d.reported = d.wanted && d.permanent, false, true
 	if d.wanted && d.link.lineUp {

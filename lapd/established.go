@@ -94,6 +94,7 @@ func (d *dataLink) modeFrame(now time.Duration, f frame) {
 		d.report(errorF)
 		d.link.counters.Resets++
 		if d.sent > 0 && d.permanent { // it stays established, but frames are lost
+			d.blame(CauseSABME)
 			d.link.counters.Failures++
 		}
 		d.startTransfer(now, CauseSABME, false)

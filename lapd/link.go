@@ -38,6 +38,7 @@ type Link struct {
 	cfg      Config
 	layer3   Layer3
 	counters Counters
+	blamed   Cause
 }
 
 // New returns a link whose line is down.
@@ -208,3 +209,6 @@ func (l *Link) Queued(id DLCI) int {
 
 // Counters points at the link's counters, which its methods keep current.
 func (l *Link) Counters() *Counters { return &l.counters }
+
+// LastFailure is the cause of what has just been counted in [Counters.Failures].
+func (l *Link) LastFailure() Cause { return l.blamed }

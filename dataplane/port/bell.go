@@ -15,6 +15,7 @@ import (
 type Bell struct {
 	armed *index
 	beats *atomic.Uint64
+	stamp *atomic.Uint64
 	links []atomic.Uint64 // a bit for each slot
 	words atomic.Int32    // how many of them this process has had a link in
 	event *os.File        // an eventfd

@@ -89,15 +89,18 @@ const (
 type linkBlock struct {
 	up, down, commands indices
 
-	state      atomic.Uint32
-	unattended atomic.Uint32
-	counters   [linkCounters]atomic.Uint64
-	congestion atomic.Uint32
-	awaited    atomic.Uint32
-	_          [2*cacheLine - 16 - 8*linkCounters]byte
-	mdlErrors  [MDLErrors]atomic.Uint64
-	_          [8]byte
-	dChannel   DChannel
+	state              atomic.Uint32
+	unattended         atomic.Uint32
+	traced             atomic.Uint32
+	congestion         atomic.Uint32
+	rxOctets, txOctets atomic.Uint64
+	counters           [linkCounters]atomic.Uint64
+	awaited            atomic.Uint32
+	_                  [3*cacheLine - 36 - 8*linkCounters]byte
+	mdlErrors          [MDLErrors]atomic.Uint64
+	_                  [8]byte
+	dChannel           DChannel
+	history            history
 }
 
 // LinkStatus is the state and counters of a link. Any process may use it.
@@ -107,13 +110,16 @@ type LinkStatus struct{ block *linkBlock }
 func (s LinkStatus) State() LinkState { return LinkState(s.block.state.Load()) }
 
 // SetState is for the dataplane.
-func (s LinkStatus) SetState(state LinkState) { s.block.state.Store(uint32(state)) }
+func (s LinkStatus) SetState(state LinkState) { s.Enter(state, 0) }
 
 // Congestion is the congestion status that an SS7 link last announced, from 0 to 3.
 func (s LinkStatus) Congestion() int { return int(s.block.congestion.Load()) }
 
 // SetCongestion is for the dataplane.
-func (s LinkStatus) SetCongestion(status int) { s.block.congestion.Store(uint32(status)) }
+func (s LinkStatus) SetCongestion(status int) {
+	s.block.history.congested.run(status != 0)
+	s.block.congestion.Store(uint32(status))
+}
 
 // Count reads a counter.
 func (s LinkStatus) Count(c LinkCounter) uint64 { return s.block.counters[c].Load() }
@@ -149,6 +155,9 @@ type LineSide struct {
 	// Slot is the link's number on the bells.
 	Slot int
 	LinkStatus
+
+	id    uint64
+	shelf *shelf
 }
 
 // ControlSide is a link as the control plane sees it. After Send, Command or

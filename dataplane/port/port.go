@@ -39,9 +39,12 @@ type mapping struct {
 	control Bell
 	workers []Bell
 	// The tables are by slot, and take memory only where they are used.
-	spans   []Span
-	links   []linkBlock
-	ringsAt int
+	spans        []Span
+	links        []linkBlock
+	shelves      []shelf
+	probes       []Probe
+	workerBlocks []workerBlock
+	ringsAt      int
 }
 
 // Port is a view of the shared memory, with the spans and links of one layout.
@@ -158,10 +161,15 @@ func (m *mapping) carve(workers int) int {
 	for _, b := range m.bells() {
 		b.armed = unsafe.SliceData(take[index](&c, 1))
 		b.beats = unsafe.SliceData(take[atomic.Uint64](&c, 1))
+		b.stamp = unsafe.SliceData(take[atomic.Uint64](&c, 1))
 		b.links = take[atomic.Uint64](&c, LinkSlots/64)
 	}
 	m.spans = take[Span](&c, SpanSlots)
 	m.links = take[linkBlock](&c, LinkSlots)
+	m.workerBlocks = take[workerBlock](&c, workers)
+	m.probes = take[Probe](&c, Probes)
+	c.used += -c.used & 0xfff // so that a shelf takes two pages, and not three
+	m.shelves = take[shelf](&c, LinkSlots)
 	return c.used
 }
 
@@ -170,7 +178,7 @@ type carver struct {
 	used   int
 }
 
-func take[T header | index | atomic.Uint64 | Span | linkBlock | byte](c *carver, n int) []T {
+func take[T header | index | atomic.Uint64 | Span | linkBlock | workerBlock | Probe | shelf | byte](c *carver, n int) []T {
 	at := c.used
 	c.used += (n*int(unsafe.Sizeof(*new(T))) + cacheLine - 1) &^ (cacheLine - 1)
 	if c.memory == nil || n == 0 {
@@ -241,7 +249,8 @@ func (p *Port) LineSide(link int) LineSide {
 	l := p.layout.Links[link]
 	b, r := &p.links[l.Place.Slot], p.rings(l)
 	return LineSide{Up: newWriter(&b.up, r.up), Down: newReader(&b.down, r.down),
-		Commands: newReader(&b.commands, r.commands), Nominal: r.nominal, Slot: l.Place.Slot, LinkStatus: LinkStatus{b}}
+		Commands: newReader(&b.commands, r.commands), Nominal: r.nominal, Slot: l.Place.Slot, LinkStatus: LinkStatus{b},
+		id: l.Place.ID, shelf: &p.shelves[l.Place.Slot]}
 }
 
 // ControlSide is as LineSide, for the control plane.

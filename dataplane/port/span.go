@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"runtime"
 	"sync/atomic"
+	"time"
 )
 
 // Alarms is a set of a span's layer 1 faults. A span with none is up.
@@ -54,7 +55,7 @@ const (
 type Span struct {
 	counters [spanCounters]atomic.Uint64
 	alarms   atomic.Uint32
-	_        [2*cacheLine - 4 - 8*spanCounters]byte
+	slipped  [3]atomic.Int64 // when it last did, by Clock; the latest first
 	io       [16]byte
 	serial   atomic.Uint32 // odd while the remark is being written
 	fault    atomic.Bool
@@ -74,6 +75,24 @@ func (s *Span) Count(c SpanCounter) uint64 { return s.counters[c].Load() }
 
 // Add adds to a counter.
 func (s *Span) Add(c SpanCounter, n uint64) { s.counters[c].Add(n) }
+
+// AddSlips adds to [Slips], and notes the time.
+func (s *Span) AddSlips(n uint64) {
+	s.slipped[2].Store(s.slipped[1].Load())
+	s.slipped[1].Store(s.slipped[0].Load())
+	s.slipped[0].Store(int64(Clock()))
+	s.Add(Slips, n)
+}
+
+// SlipAges says how long ago slips were last counted, up to three times, the latest first.
+func (s *Span) SlipAges() (ages []time.Duration) {
+	for i := range s.slipped {
+		if at := s.slipped[i].Load(); at != 0 {
+			ages = append(ages, Clock()-time.Duration(at))
+		}
+	}
+	return ages
+}
 
 // IO returns the name of the mechanism that carries the span.
 func (s *Span) IO() string { return text(s.io[:]) }

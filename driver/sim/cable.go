@@ -34,8 +34,9 @@ const depth = tdm.Buffers
 // pair carries one direction: a single-producer, single-consumer ring of frames.
 type pair struct {
 	head   atomic.Uint32
-	yellow atomic.Bool // the sender is in red alarm
-	_      [56]byte
+	yellow atomic.Bool   // the sender is in red alarm
+	offset atomic.Uint32 // of the sender's clock, in parts per million
+	_      [52]byte
 	tail   atomic.Uint32
 	_      [60]byte
 	frames [depth][256]byte

@@ -27,6 +27,7 @@ type End struct {
 	errorRate atomic.Uint64 // the bits of a float64
 	slips     atomic.Int32
 	cut       atomic.Bool
+	drift     uint32 // in millionths of an octet, since the last slip
 	noise     noise
 	damaged   [tdm.MaxFrame]byte
 }
@@ -36,6 +37,9 @@ func (e *End) SetErrorRate(rate float64) { e.errorRate.Store(math.Float64bits(ra
 
 // Slip repeats one octet of every timeslot in place of the next, as a line with a wrong clock does.
 func (e *End) Slip() { e.slips.Add(1) }
+
+// SetClockOffset has this end send as if on a clock of its own, so many parts per million from the far end's, which then slips.
+func (e *End) SetClockOffset(ppm uint16) { e.out.offset.Store(uint32(ppm)) }
 
 // SetCut replaces the signal by all ones, or restores it.
 func (e *End) SetCut(cut bool) { e.cut.Store(cut) }
@@ -69,6 +73,11 @@ func (e *End) Poll(now time.Duration) {
 	e.sending = e.framesDue(now)
 	e.batch.Begin(receiving, e.sending)
 
+	const octet = 1e6
+	if e.drift += uint32(uint16(e.in.offset.Load())) * uint32(receiving) * tdm.Samples; e.drift >= octet {
+		e.slips.Add(int32(e.drift / octet))
+		e.drift %= octet
+	}
 	cut := e.cut.Load()
 	for i := range receiving {
 		e.batch.Put(i, e.impair(e.in.frames[(tail+uint32(i))%depth][:], cut))
@@ -129,6 +138,7 @@ func (e *End) impair(frame []byte, cut bool) []byte {
 	copy(damaged, frame)
 	if slip {
 		e.slips.Add(-1)
+		e.status.Slips++
 		for at := 0; at < len(damaged); at += tdm.Samples {
 			damaged[at+1] = damaged[at]
 		}

@@ -26,6 +26,7 @@ type Lines struct {
 	spans      map[string]*span
 	interfaces map[string]*device
 	links      map[uint64]bool // by LinkID
+	probes     [port.Probes]probing
 	closed     bool
 	heap       *heap // nil unless the process is ours alone
 }
@@ -76,11 +77,14 @@ func (l *Lines) Run(ctx context.Context) error {
 	for i, w := range l.workers {
 		go func() { results <- w.Run(ctx, l.cpus[i]) }()
 	}
+	var probes sync.WaitGroup
+	probes.Go(func() { l.serveProbes(ctx) })
 	var err error
 	for range l.workers {
 		err = errors.Join(err, <-results)
 		cancel()
 	}
+	probes.Wait()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return errors.Join(err, l.close())
@@ -127,6 +131,7 @@ func (l *Lines) Apply(cfg *config.Config, plan Plan) error {
 		return errClosed
 	}
 	defer l.heap.tidy()
+	l.stopProbesBefore(cfg, plan)
 	before := l.setting
 	err := l.reach(cfg, plan)
 	if err == nil {
