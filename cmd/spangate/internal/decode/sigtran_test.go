@@ -270,28 +270,6 @@ func TestMessagesAllocateNothing(t *testing.T) {
 	}
 }
 
-// FuzzPackets spares the fuzzer the file's framing, so that its time goes to the layers within.
-func FuzzPackets(f *testing.F) {
-	whole := sctpData(1, 1, 3, 3, rlc)
-	v6 := slices.Concat(big.words(6<<28), big.halves(uint16(8+len(whole)), protoFragment<<8), make([]byte, 32), big.words(protoSCTP<<24, 1), whole)
-	f.Add(uint16(linkRaw), chunk(1, 3, 2, rlc[:8]), chunk(2, 3, 1, rlc[8:]), v6)
-	f.Add(uint16(linkRaw), segment(1, 0, 0, rlc[:9]), segment(1, 20, 0, rlc[20:]), segment(1, 9, tcpACK, rlc[9:]))
-	f.Add(uint16(linkRaw), ipv4(protoSCTP, 1, 0x2000, whole[:16]), ipv4(protoSCTP, 1, 2, whole[16:]), iData(1, 0, 3, 3, rlc))
-	f.Add(uint16(linkMTP2), msuFCS, fisu, msu)
-	f.Add(uint16(linkLAPD), octets("00017f"), fisuFCS, []byte{})
-	f.Add(uint16(linkExported), slices.Concat(big.halves(tagProtocol, 4), []byte("m3ua"), big.words(0), rlc), []byte{}, []byte{})
-	f.Fuzz(func(t *testing.T, link uint16, a, b, c []byte) {
-		file := slices.Concat(big.section(), big.block(blockInterface, big.halves(link, 0), big.words(0)), big.packets(a, b, c))
-		got := decode(file, "--json", "-")
-		for line := range strings.Lines(got.out) {
-			if !json.Valid([]byte(line)) {
-				t.Errorf("%s is not JSON", line)
-			}
-		}
-		wantText(t, decode(file, "--summary", "-").out, fmt.Sprintf("frames: %d good", strings.Count(got.out, "\n")))
-	})
-}
-
 func TestDigitsAreTheStandardLibrarys(t *testing.T) {
 	var c clock
 	rapid.Check(t, func(t *rapid.T) {

@@ -139,3 +139,21 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryCutAndChangedOctetIsPrintable(t *testing.T) {
+	var s Summary
+	var text []byte
+	for _, e := range examples {
+		b := octets(e.wire)
+		for i, was := range b {
+			for _, b[i] = range []byte{0, 1, 2, 0x7f, 0x80, 0x83, 0xff, was - 1, was + 1, was} {
+				for size := i; size <= len(b); size++ {
+					s.read(e.protocol, mtp3.Variant(size+i), b[:size:size])
+					if text = s.AppendText(text[:0]); bytes.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+						t.Fatalf("%x gives %q", b[:size], text)
+					}
+				}
+			}
+		}
+	}
+}
