@@ -66,6 +66,7 @@ func (p *Plane) Commit(ctx context.Context, c *Change, endpoints [][]*os.File, r
 		c.setup.Management = p.setup.Management
 		p.setup, p.point, p.spans = c.setup, c.point, newSpanLog(c.setup, &p.spans)
 		p.restore(state, fresh)
+		p.tracer.Follow(p.setup.Config, p.setup.Port, p.endpoints)
 		return nil
 	})
 }

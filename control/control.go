@@ -16,7 +16,9 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/backhaul"
+	"github.com/spangate/spangate/control/internal/doctor"
 	"github.com/spangate/spangate/control/internal/stp"
+	"github.com/spangate/spangate/control/internal/tracer"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/dataplane/port"
@@ -49,6 +51,8 @@ type Plane struct {
 	cleared   manage.Status // what the counters stood at when they were cleared
 	faults    manage.Faults
 	log       zerolog.Logger
+	tracer    *tracer.Tracer
+	listener  *doctor.Lines
 	asking    chan func() // for the goroutine that owns the state to run
 }
 
@@ -80,6 +84,10 @@ func (p *Plane) Run(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	p.listener, p.tracer = doctor.NewLines(), tracer.New(func() {
+		_, _ = ask(ctx, p, func() bool { p.hub.SetTap(p.tracer.Tap()); return true })
+	})
+	p.tracer.Follow(p.setup.Config, p.setup.Port, p.endpoints)
 	server := &http.Server{
 		Handler:           p.routes(),
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
@@ -107,6 +115,8 @@ func (p *Plane) Run(ctx context.Context) error {
 func (p *Plane) routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/", manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit, Translate: p.translate, ClearCounters: p.clearCounters}))
+	mux.HandleFunc("GET "+manage.TraceRoute, p.serveTrace)
+	mux.HandleFunc("GET "+manage.DoctorRoute, p.serveDiagnosis)
 	return mux
 }
 

@@ -43,7 +43,7 @@ func execute() int {
 		"the folder of the management socket (default $"+rundir.Variable+", else "+rundir.Default()+")")
 	root.InitDefaultHelpFlag() // or --help would seem to take the next word as its value
 	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), initCommand(), decode.Command(),
-		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir))
+		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir), doctorCommand(&runDir), traceCommand(&runDir))
 	for _, t := range tables {
 		root.AddCommand(t.command(&runDir))
 	}

@@ -1,5 +1,12 @@
 package manage
 
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"net/url"
+)
+
 // DoctorRoute takes a GET, with a name or without, and answers with a [Diagnosis].
 const DoctorRoute = "/v1/doctor"
 
@@ -43,3 +50,21 @@ const (
 	TransportLayer Layer = "transport"
 	SIGTRANLayer   Layer = "sigtran"
 )
+
+// Diagnose examines the things of a name, or with none the whole gateway. It may take a few seconds.
+func (c *Client) Diagnose(ctx context.Context, name string) (d Diagnosis, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+DoctorRoute+"?"+url.Values{"name": {name}}.Encode(), nil)
+	if err != nil {
+		return d, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return d, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		return d, refusalOf(response)
+	}
+	err = json.NewDecoder(response.Body).Decode(&d)
+	return d, err
+}

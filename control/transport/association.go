@@ -45,6 +45,7 @@ func (c *association) Send(stream uint16, message []byte) Mark {
 	switch err := c.sctp.Send(sctp.Message{Stream: stream, PPID: c.builtin.owner.options.PPID, Immediate: stream == 0, Data: message}); {
 	case err == nil:
 		c.builtin.stack.touch()
+		c.sending(c, stream, message)
 		c.sent++
 		return c.sent
 	case !errors.Is(err, sctp.ErrNotEstablished):
@@ -89,7 +90,7 @@ func (c *association) Receive(m sctp.Message) bool {
 	}
 	// A peer that has gone reads no more answers, and must not hold up its own end.
 	paused := c.sctp.Backlog() > pauseLimit && c.sctp.Established()
-	return !paused && c.session.Receive(m.Stream, m.Data)
+	return !paused && c.hand(c, m.Stream, m.Data)
 }
 
 // Progress implements [sctp.User].

@@ -16,6 +16,7 @@ type holding struct {
 	id       ConnID
 	endpoint *Endpoint
 	session  Session // nil until it is up
+	refused  bool    // it did not take the last message, which so comes again
 	// These are set while it is being dialled.
 	dialled Handler
 	failed  func(error)

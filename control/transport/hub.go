@@ -49,6 +49,7 @@ type Hub struct {
 	lastID   ConnID
 	shedding bool
 	mail     mailbox
+	tap      Tap
 }
 
 // NewHub returns a hub that serves nothing yet.

@@ -155,7 +155,7 @@ func (c *socket) offer() bool {
 			return true
 		}
 		// A peer that has gone reads no more answers, and must not hold up its own end.
-		if c.stalled = c.codec.backlog() > pauseLimit && !c.hungUp || !c.session.Receive(stream, message); c.stalled {
+		if c.stalled = c.codec.backlog() > pauseLimit && !c.hungUp || !c.hand(c, stream, message); c.stalled {
 			return false
 		}
 		if err := c.codec.skip(); err != nil {
@@ -272,6 +272,7 @@ func (c *socket) Send(stream uint16, message []byte) Mark {
 		return unreachable
 	}
 	c.hub.touch(&c.slot)
+	c.sending(c, stream, message)
 	return c.codec.queue(stream, message)
 }
 

@@ -131,7 +131,7 @@ func (b *builtin) accept(a *sctp.Association) sctp.User {
 	if b.stack.retired {
 		return nil
 	}
-	c := &association{builtin: b, sctp: a}
+	c := &association{builtin: b, sctp: a, holding: holding{endpoint: b.owner}}
 	if c.session = b.owner.handler(c); c.session == nil {
 		return nil
 	}

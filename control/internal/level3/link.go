@@ -3,6 +3,7 @@ package level3
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/spangate/spangate/control/mtp3"
@@ -37,6 +38,7 @@ type Link struct {
 	attempts int
 	pattern  [8]byte
 	tests    uint32
+	heard    []byte // the far end's last test message, until the link passes its own
 
 	congestion, discard uint8
 	unreported          uint8
@@ -234,6 +236,16 @@ func (l *Link) scheduleTest() {
 	}
 }
 
+// noteTest goes by the SIO alone, as the far end's variant may be another.
+func (l *Link) noteTest(msu []byte) {
+	if len(msu) > 0 && (mtp3.ServiceIndicator(msu[0]&0x0f) == mtp3.Test || mtp3.ServiceIndicator(msu[0]&0x0f) == mtp3.SpecialTest) {
+		l.heard = append(l.heard[:0], msu...)
+	}
+}
+
+// Test says whether the link is yet to pass its test, and gives the last test message that came since it did, from its SIO on.
+func (l *Link) Test() (unproved bool, heard []byte) { return l.state != active, slices.Clone(l.heard) }
+
 func (l *Link) testExpired() {
 	switch {
 	case l.blocked(): // nothing can answer
@@ -264,7 +276,7 @@ func (l *Link) onTest(m *mtp3.MSU, g *message) Verdict {
 
 func (l *Link) passed() {
 	if l.scheduleTest(); l.state != active {
-		l.state = active
+		l.state, l.heard = active, l.heard[:0]
 		l.note("link active")
 		l.regained()
 		l.n.settle()

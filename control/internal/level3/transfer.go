@@ -29,6 +29,9 @@ func (l *Link) Receive(now time.Duration, msu []byte, priority uint8) bool {
 	n := l.n
 	n.now = now
 	m := &n.received
+	if l.state != active {
+		l.noteTest(msu)
+	}
 	if !n.read(m, msu, priority) {
 		return true
 	}

@@ -132,3 +132,6 @@ func (s *session) Closed(cause error) {
 		l.redial()
 	}
 }
+
+// Name is the link's.
+func (s *session) Name() string { return s.link.m.cfg.Name }

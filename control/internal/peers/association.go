@@ -155,3 +155,6 @@ func (a *Association) Await(w *Waiter) {
 		w.places, a.waiting = [2]place{here, w.places[0]}, append(a.waiting, w)
 	}
 }
+
+// Name is that of the peer's ASP, or of the only one that it could be. Otherwise it is empty.
+func (a *Association) Name() string { return a.Peer.Likely().NameOrNone() }

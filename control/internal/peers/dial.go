@@ -57,6 +57,7 @@ func (h *Host) try(d *dialer) {
 		return h.admit(d.endpoint, conn, d)
 	}
 	failed := func(err error) {
+		h.mishaps.ASPs[d.asp.Name] = Mishap{At: h.clock(), Cause: err}
 		d.log.Warn().AnErr("cause", err).Msg("dialling failed; trying again")
 		h.redial(d)
 	}

@@ -39,6 +39,8 @@ type Host struct {
 	aspLogs   map[*sgp.ASP]zerolog.Logger
 	asLogs    map[*sgp.AS]zerolog.Logger
 	refusals  map[*sgp.Endpoint]uint64
+	mishaps   Mishaps
+	active    map[*sgp.ASP]bool // as each was last reported
 	dialers   []*dialer
 	dialAt    time.Duration
 }
@@ -50,7 +52,7 @@ func Throttled(log zerolog.Logger) zerolog.Logger {
 
 // New returns a host with the configuration's endpoints and ASPs that are the owner's, and no AS.
 func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolog.Logger) *Host {
-	h := &Host{owner: owner, log: log, strangers: Throttled(log), clock: clock, protocols: map[string]config.Protocol{},
+	h := &Host{owner: owner, log: log, strangers: Throttled(log), clock: clock, mishaps: NewMishaps(), active: map[*sgp.ASP]bool{}, protocols: map[string]config.Protocol{},
 		endpoints: map[string]*sgp.Endpoint{}, byName: map[string]*sgp.ASP{}, refusals: map[*sgp.Endpoint]uint64{},
 		aspLogs: map[*sgp.ASP]zerolog.Logger{}, asLogs: map[*sgp.AS]zerolog.Logger{}}
 	var endpoints []*sgp.Endpoint
@@ -125,6 +127,7 @@ func (h *Host) admit(e *sgp.Endpoint, conn transport.Conn, by *dialer) transport
 	a := &Association{host: h, Conn: conn, dialer: by, log: Throttled(h.log)}
 	if a.Peer = h.Core.Admit(e, conn.Remote(), a); a.Peer == nil {
 		h.refusals[e]++
+		h.mishaps.Unlisted[e.Name] = Mishap{At: h.clock(), From: conn.Remote()}
 		h.strangers.Warn().Str("endpoint", e.Name).Stringer("from", conn.Remote()).
 			Msg("association refused: no [asp] of this endpoint lists that address")
 		return nil
@@ -158,6 +161,10 @@ func (o *observer) ASPChanged(asp *sgp.ASP, cause error) {
 		e = e.Stringer("from", p.Remote)
 	}
 	e.Msg("ASP " + asp.State().String())
+	if last := o.mishaps.ASPs[asp.Name]; o.active[asp] || last.Message == nil { // what went wrong before did not keep it from working
+		delete(o.mishaps.ASPs, asp.Name)
+	}
+	o.active[asp] = asp.State() == sgp.ASPActive
 	o.owner.ASPChanged(asp)
 }
 
@@ -170,6 +177,7 @@ func (o *observer) ASChanged(now time.Duration, as *sgp.AS, was sgp.ASState) {
 
 func (o *observer) Refused(p *sgp.Peer, cause error, message []byte) {
 	o.refusals[p.Endpoint]++
+	(*Host)(o).noteRefusal(p, cause, message)
 	if e := Of(p).Warn(); e != nil {
 		e.AnErr("cause", cause).Str("begins", hex.EncodeToString(message[:min(len(message), 24)])).Msg("message refused")
 	}

@@ -6,6 +6,7 @@
 package sgp
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"net/netip"
@@ -189,6 +190,14 @@ type Peer struct {
 	probed bool // a Heartbeat has been sent since
 	gone   bool
 	quiet  time.Duration // when its allowance of Errors will be whole again
+}
+
+// Likely is [Peer.ASP], or before its ASP Up the only one that the peer could be. Otherwise it is nil.
+func (p *Peer) Likely() *ASP {
+	if listed := p.Endpoint.byAddress[bare(p.Remote.Addr())]; p.asp == nil && p.Dialled == nil && len(listed) == 1 {
+		return listed[0]
+	}
+	return cmp.Or(p.asp, p.Dialled)
 }
 
 // ASP is the ASP that is up on the association, or nil.

@@ -135,3 +135,18 @@ func (p *Point) Inhibit(now time.Duration, name string, on bool) error {
 	}
 	return fmt.Errorf("%w: no link set has a link %q", manage.ErrUnknown, name)
 }
+
+// Unproved returns the links that are yet to pass their test, each with the last test message that it heard, if any.
+func (p *Point) Unproved() map[string][]byte {
+	all := map[string][]byte{}
+	for _, n := range p.networks {
+		for i, set := range n.linkSets {
+			for j, name := range set.Links {
+				if unproved, heard := n.node.Link(i, j).Test(); unproved {
+					all[name] = heard
+				}
+			}
+		}
+	}
+	return all
+}

@@ -230,3 +230,6 @@ func (s *session) Closed(cause error) {
 	u.enter(now, apart)
 	u.strand(now)
 }
+
+// Name is the gateway's.
+func (s *session) Name() string { return s.cfg.Name }
