@@ -31,7 +31,7 @@ func (r row) MarshalJSON() ([]byte, error) {
 	for i, m := range r {
 		parts[i] = `"` + m.Key + `":` + string(m.Value)
 	}
-	return []byte("{" + strings.Join(parts, ",") + "}"), nil
+	return json.RawMessage("{" + strings.Join(parts, ",") + "}").MarshalJSON()
 }
 
 // listing is a table of the gateway or the file.

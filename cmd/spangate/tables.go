@@ -24,11 +24,11 @@ type toggle struct {
 }
 
 func stopping(stop string) toggle {
-	return toggle{"stopped", "stop", "start", stop, "Undo stop"}
+	return toggle{"stopped", "stop", "start", stop, "Start what was stopped"}
 }
 
 func blocking(block string) toggle {
-	return toggle{"blocked", "block", "unblock", block, "Undo block"}
+	return toggle{"blocked", "block", "unblock", block, "Unblock what was blocked"}
 }
 
 var emergency = toggle{key: "emergency", on: "emergency", onShort: "Use the short proving period at every alignment"}

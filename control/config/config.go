@@ -124,8 +124,9 @@ func (c *Config) read(root *node, found *problems) {
 
 	spans := spanTable.readAll(root, found, func(name string) Span { return Span{Name: name} })
 	checkSpans(spans, c.Resolve)
-	expandRanges(root, found)
+	allNamed := expandRanges(root, found)
 	links := linkTable.readAll(root, found, func(name string) Link { return newLink(root.child(linkTable.name).child(name)) })
+	links.refused = links.refused || !allNamed
 	checkLinks(links, spans)
 	checkForcedHDLC(links, spans)
 	endpoints := endpointTable.readAll(root, found, func(name string) Endpoint { return Endpoint{Name: name} })

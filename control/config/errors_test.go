@@ -226,6 +226,7 @@ func FuzzParse(f *testing.F) {
 	for text := range sccpMistakes {
 		f.Add([]byte(strings.ReplaceAll(text, "|", "\n") + "\n" + sccpSurroundings))
 	}
+	f.Add([]byte(ranged))
 	form := regexp.MustCompile(`^` + testFile + `:([1-9]\d*:| and) .+; .+$`)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse(data, testFile)

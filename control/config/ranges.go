@@ -38,30 +38,38 @@ func readTimeslots(text string) (slots []int, fault string) {
 }
 
 // expandRanges rewrites the tree as if each link of a range had its own table, and were listed by its own name.
-func expandRanges(root *node, found *problems) {
+// It reports whether every range was sound, so that the names of all the links are known.
+func expandRanges(root *node, found *problems) (sound bool) {
 	all := root.at(linkTable.name)
 	if all.kind != kindTable {
-		return
+		return true
 	}
+	sound = true
 	members, made, count := map[string][]*node{}, map[string]bool{}, 0
 	for _, n := range all.items {
 		if n.child("timeslots") != nil && count <= maxLinks {
 			members[n.name] = expand(n, found)
+			sound = sound && members[n.name] != nil
 			for _, m := range members[n.name] {
 				made[m.name] = true
 				count++
 			}
 		}
 	}
-	if count == 0 {
-		return
+	if len(members) == 0 {
+		return true
 	}
 	var items []*node
 	for _, n := range all.items {
-		if links := members[n.name]; links != nil {
+		group, ranged := members[n.name[:max(strings.LastIndex(n.name, "-"), 0)]]
+		switch links := members[n.name]; {
+		case links != nil:
 			items = append(items, links...)
-		} else if !made[n.name] {
+		case made[n.name]:
+		case !ranged || n.child("span") != nil || n.child("protocol") != nil:
 			items = append(items, n)
+		case group != nil:
+			found.add(n, "the timeslots of %s make no such link; remove this table, or add its timeslot there", group[0].group.cited())
 		}
 	}
 	all.items = items
@@ -87,6 +95,7 @@ func expandRanges(root *node, found *problems) {
 		}
 		list.items = named
 	}
+	return sound
 }
 
 // with is a scalar in the place of n.

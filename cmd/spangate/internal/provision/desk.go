@@ -75,8 +75,10 @@ func (d *Desk) History(context.Context) ([]manage.Kept, error) {
 }
 
 func (d *Desk) change(ctx context.Context, c manage.Change, who string) (report manage.Report, err error) {
+	d.mu.Lock() // until it is logged, so that the log has the changes in their order
+	defer d.mu.Unlock()
 	j := &job{Desk: d, asked: c, who: who}
-	err = d.Exclusively(func() error { return j.run(ctx) })
+	err = j.run(ctx)
 	if c.DryRun {
 		return j.report, err
 	}
@@ -218,7 +220,7 @@ func (j *job) compose(base []byte) ([]byte, error) {
 		return base, nil
 	}
 	e := newEditor(j.path, base, j.old)
-	if _, err := e.current(); err != nil {
+	if err := e.current(); err != nil {
 		return nil, wrong("nothing is changed, since the file has mistakes; correct them, or use 'spangate rollback':\n%v", err)
 	}
 	if byHand {

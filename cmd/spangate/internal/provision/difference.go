@@ -11,7 +11,7 @@ import (
 // difference is a unified difference of two files, in whatever encodings.
 func difference(path string, old, next []byte) string {
 	const context = 3
-	script := align(tomledit.Open(old).Lines(), tomledit.Open(next).Lines())
+	script := align(tomledit.Open(old).Lines(), tomledit.Open(next).Lines(), 3)
 	changed := func(line string) bool { return line[0] != ' ' }
 	var out strings.Builder
 	for at, a, b := 0, 0, 0; ; {
@@ -45,8 +45,8 @@ func difference(path string, old, next []byte) string {
 }
 
 // align returns the lines of both, each after ' ', '-' or '+'. After a difference it goes on from the nearest place
-// where a few lines agree, which takes linear time for each, and suits files in which most lines have twins.
-func align(a, b []string) (script []string) {
+// where so many lines agree, which suits files in which most lines have twins. Then it looks closer at what lies between.
+func align(a, b []string, agree int) (script []string) {
 	emit := func(mark string, lines []string) {
 		for _, line := range lines {
 			script = append(script, mark+line)
@@ -61,9 +61,13 @@ func align(a, b []string) (script []string) {
 		same := commonStart(a, b)
 		emit(" ", a[:same])
 		a, b = a[same:], b[same:]
-		i, j := meet(a, b)
-		emit("-", a[:i])
-		emit("+", b[:j])
+		i, j := meet(a, b, agree)
+		if agree > 1 {
+			script = append(script, align(a[:i], b[:j], 1)...)
+		} else {
+			emit("-", a[:i])
+			emit("+", b[:j])
+		}
 		a, b = a[i:], b[j:]
 	}
 	emit(" ", end)
@@ -77,8 +81,8 @@ func commonStart(a, b []string) (n int) {
 	return n
 }
 
-// meet returns the first places at which a and b have the same three lines, or the same last lines.
-func meet(a, b []string) (i, j int) {
+// meet returns the first places at which a and b have so many lines the same, or the same last lines.
+func meet(a, b []string, agree int) (i, j int) {
 	var seen [2]map[string]int
 	for side := range seen {
 		seen[side] = map[string]int{}
@@ -88,7 +92,7 @@ func meet(a, b []string) (i, j int) {
 			if n >= len(lines) {
 				continue
 			}
-			window := strings.Join(lines[n:min(n+3, len(lines))], "\n")
+			window := strings.Join(lines[n:min(n+agree, len(lines))], "\n")
 			if other, met := seen[1-side][window]; met && side == 0 {
 				return n, other
 			} else if met {

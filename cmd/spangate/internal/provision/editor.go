@@ -29,15 +29,15 @@ func newEditor(path string, text []byte, running *Source) *editor {
 }
 
 // current brings cfg up to date, if the text is valid.
-func (e *editor) current() (*config.Config, error) {
+func (e *editor) current() error {
 	if text := e.doc.Bytes(); e.cfg == nil || !bytes.Equal(text, e.parsed) {
 		cfg, err := config.Parse(text, e.path)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		e.cfg, e.parsed = cfg, text
 	}
-	return e.cfg, nil
+	return nil
 }
 
 func (e *editor) apply(edit manage.Edit) error {
@@ -56,7 +56,7 @@ func (e *editor) apply(edit manage.Edit) error {
 	}
 	if e.stale {
 		// The last valid configuration serves, unless entries are found by their places in it.
-		if _, err := e.current(); err != nil && (edit.Verb == manage.Remove || Numbered(edit.Table) && edit.Verb != manage.Add) {
+		if err := e.current(); err != nil && (edit.Verb == manage.Remove || Numbered(edit.Table) && edit.Verb != manage.Add) {
 			return invalid(err)
 		}
 	}
