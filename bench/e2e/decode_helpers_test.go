@@ -52,9 +52,9 @@ func (f forge) ethernet(types []int, payload []byte) []byte {
 	return slices.Concat([]byte{2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1}, f.u16(types...), payload)
 }
 
-// ipv4 is from 192.0.2.host. The field has the flags and the offset.
-func (f forge) ipv4(host, protocol byte, field int, payload []byte) []byte {
-	return slices.Concat(f.u16(0x4500, 20+len(payload), 7, field), []byte{64, protocol, 0, 0, 192, 0, 2, host, 192, 0, 2, 100}, payload)
+// ipv4 takes in one field the flags and the offset.
+func (f forge) ipv4(protocol byte, field int, payload []byte) []byte {
+	return slices.Concat(f.u16(0x4500, 20+len(payload), 7, field), []byte{64, protocol, 0, 0, 192, 0, 2, 1, 192, 0, 2, 100}, payload)
 }
 
 func (f forge) ipv6(next byte, payload ...[]byte) []byte {

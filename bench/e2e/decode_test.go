@@ -223,11 +223,11 @@ func TestDecodeFindsWhatTsharkFinds(t *testing.T) {
 		iua     = f.xua(0x0502, iid, f.parameter(5, f.u32(1<<16)), f.parameter(14, setup))
 		draft   = f.xua(0x0101, f.parameter(2, msus[0]))
 		packet  = f.sctp(5000, f.data(3, 1, 3, m3ua))
-		v4, v6  = f.ipv4(1, sctp, 0, packet), f.ipv6(sctp, packet)
+		v4, v6  = f.ipv4(sctp, 0, packet), f.ipv6(sctp, packet)
 		big     = f.sctp(5000, f.data(3, 1, 3, long))
 		one     = all{m3ua}
-		chunked = func(chunks ...[]byte) []byte { return f.ipv4(1, sctp, 0, f.sctp(5000, chunks...)) }
-		onPort  = func(port int, m []byte) []byte { return f.ipv4(1, sctp, 0, f.sctp(port, f.data(3, 1, 0, m))) }
+		chunked = func(chunks ...[]byte) []byte { return f.ipv4(sctp, 0, f.sctp(5000, chunks...)) }
+		onPort  = func(port int, m []byte) []byte { return f.ipv4(sctp, 0, f.sctp(port, f.data(3, 1, 0, m))) }
 		part6   = func(field int, b []byte) []byte { return f.ipv6(44, f.u16(sctp<<8, field, 0, 9), b) }
 	)
 	for name, tc := range map[string]struct {
@@ -250,10 +250,10 @@ func TestDecodeFindsWhatTsharkFinds(t *testing.T) {
 		},
 		"IPv6 options": {file: f.pcap(101, f.ipv6(0, []byte{60, 0, 1, 4, 0, 0, 0, 0}, []byte{sctp, 0, 1, 4, 0, 0, 0, 0}, packet)), want: one},
 		"IP fragments out of order": {want: all{long, long}, file: f.pcap(101,
-			f.ipv4(1, sctp, 80/8, big[80:]), f.ipv4(1, sctp, more, big[:40]), f.ipv4(1, sctp, more, big[:40]), f.ipv4(1, sctp, more|40/8, big[40:80]),
+			f.ipv4(sctp, 80/8, big[80:]), f.ipv4(sctp, more, big[:40]), f.ipv4(sctp, more, big[:40]), f.ipv4(sctp, more|40/8, big[40:80]),
 			part6(64, f.sctp(5001, f.data(3, 1, 3, long))[64:]), part6(1, f.sctp(5001, f.data(3, 1, 3, long))[:64]))},
 		"SCTP in UDP, with Adler-32": {want: one, file: f.pcap(101,
-			f.ipv4(1, 17, 0, slices.Concat(f.u16(50000, 9899, 8+len(packet), 0), f.adler(slices.Clone(packet)))))},
+			f.ipv4(17, 0, slices.Concat(f.u16(50000, 9899, 8+len(packet), 0), f.adler(slices.Clone(packet)))))},
 		"only the port tells": {want: all{iua, m2ua, m3ua, m2pa, up}, file: f.pcap(101,
 			onPort(9900, iua), onPort(2904, m2ua), onPort(2905, m3ua), onPort(3565, m2pa), onPort(14001, up))},
 		"bundled and retransmitted": {want: all{m3ua, up, long, m3ua}, file: f.pcap(101,
@@ -288,9 +288,9 @@ func TestDecodeFindsWhatTsharkFinds(t *testing.T) {
 		want := all{up, m3ua, long, m3ua, up}
 		stream := slices.Concat(want...)
 		const first = 1<<32 - 50 // so that the numbers wrap
-		packets := all{f.ipv4(1, 6, 0, f.tcp(first-1, 2, nil))}
+		packets := all{f.ipv4(6, 0, f.tcp(first-1, 2, nil))}
 		for _, cut := range [][2]int{{0, 3}, {3, 90}, {150, 200}, {120, 150}, {3, 90}, {80, 120}, {200, len(stream)}} {
-			packets = append(packets, f.ipv4(1, 6, 0, f.tcp(first+cut[0], 8, stream[cut[0]:cut[1]])))
+			packets = append(packets, f.ipv4(6, 0, f.tcp(first+cut[0], 8, stream[cut[0]:cut[1]])))
 		}
 		lines, path := decodeEveryWay(t, f.pcap(101, packets...))
 		sameOctets(t, lines, want)
