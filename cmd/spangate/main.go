@@ -16,7 +16,7 @@ import (
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
-	"github.com/spangate/spangate/internal/spelling"
+	"github.com/spangate/spangate/control/config"
 )
 
 const (
@@ -87,7 +87,7 @@ func suggestFlag(c *cobra.Command, err error) error {
 				known = append(known, name)
 			}
 		}
-		if meant, ok := spelling.Nearest(typed, known); ok {
+		if meant, ok := config.Nearest(typed, known); ok {
 			return fmt.Errorf("%w; did you mean --%s?", err, meant)
 		}
 	}
@@ -104,7 +104,7 @@ func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command
 		if len(args) == 0 {
 			return usage.Errorf("say what to do after '%s': %s", use, strings.Join(verbs, ", "))
 		}
-		if meant, ok := spelling.Nearest(args[0], verbs); ok {
+		if meant, ok := config.Nearest(args[0], verbs); ok {
 			return usage.Errorf("%s has no command %q; did you mean %q?", use, args[0], meant)
 		}
 		return usage.Errorf("%s has no command %q; it has %s", use, args[0], strings.Join(verbs, ", "))

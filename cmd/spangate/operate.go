@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
+	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
-	"github.com/spangate/spangate/internal/spelling"
 )
 
 // operation is what --json prints for a command that leaves the configuration alone, and has no other result.
@@ -24,7 +24,7 @@ func (t *target) operate(c *cobra.Command, o operation, do func(context.Context,
 	defer cancel()
 	err := do(ctx, t.client())
 	if errors.Is(err, manage.ErrUnknown) {
-		if meant, ok := spelling.Nearest(o.Name, t.names(ctx, o.Table)); ok && meant != o.Name {
+		if meant, ok := config.Nearest(o.Name, t.names(ctx, o.Table)); ok && meant != o.Name {
 			err = fmt.Errorf("%w; did you mean %q?", err, meant)
 		}
 	}

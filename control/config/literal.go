@@ -1,12 +1,11 @@
 package config
 
 import (
+	"fmt"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/spangate/spangate/internal/tomledit"
 )
 
 // shape is what a value may be written as.
@@ -93,21 +92,25 @@ func (s shape) literal(typed string, depth int) string {
 	case s.item != nil && (len(items) != 1 || len(s.kinds) == 1):
 		return list(items)
 	case s.keys != nil && within("{", "}"):
-		var pairs []tomledit.Pair
+		var pairs []string
 		for _, item := range splitAtCommas(typed[1 : len(typed)-1]) {
 			key, value, _ := strings.Cut(item, "=")
 			key = strings.Trim(key, ` "'`)
-			pairs = append(pairs, tomledit.Pair{Key: tomledit.Path{key}, Value: s.inner()[key].literal(value, depth-1)})
+			inner, known := s.inner()[key]
+			if !known {
+				key = Quote(key)
+			}
+			pairs = append(pairs, " "+key+" = "+inner.literal(value, depth-1))
 		}
-		return tomledit.Inline(pairs)
+		return "{" + strings.Join(pairs, ",") + " }"
 	case within(`"`, `"`), within("'", "'"):
-		return tomledit.Quote(typed[1 : len(typed)-1])
+		return Quote(typed[1 : len(typed)-1])
 	case s.may(kindBool) && (strings.EqualFold(typed, "true") || strings.EqualFold(typed, "false")):
 		return strings.ToLower(typed)
 	case s.may(kindInteger) && typedInteger.MatchString(typed), s.may(kindFloat) && typedFloat.MatchString(typed):
 		return typed
 	}
-	return tomledit.Quote(typed)
+	return Quote(typed)
 }
 
 // splitAtCommas splits at those outside quotes and brackets, and leaves out empty items.
@@ -130,4 +133,20 @@ func splitAtCommas(text string) (items []string) {
 		}
 	}
 	return slices.DeleteFunc(append(items, text[start:]), func(item string) bool { return strings.TrimSpace(item) == "" })
+}
+
+// Quote spells a string in TOML.
+func Quote(s string) string {
+	out := []byte{'"'}
+	for _, r := range s {
+		switch {
+		case r == '"' || r == '\\':
+			out = append(out, '\\', byte(r))
+		case r < ' ' || r == 0x7f:
+			out = fmt.Appendf(out, `\u%04X`, r)
+		default:
+			out = append(out, string(r)...)
+		}
+	}
+	return string(out) + `"`
 }

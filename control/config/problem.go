@@ -8,8 +8,6 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/spangate/spangate/internal/spelling"
 )
 
 // problems is the error of a file: all its mistakes, up to maxProblems.
@@ -71,7 +69,7 @@ func (p *problems) nearest(word string, known []string) (best string, ok bool) {
 	if p.full() || len(word) > utf8.UTFMax*maxName {
 		return "", false
 	}
-	return spelling.Nearest(word, known)
+	return Nearest(word, known)
 }
 
 // quote shows a user's text so that it can neither steer a terminal nor flood it.

@@ -3,9 +3,10 @@ package config
 import (
 	"bytes"
 
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/spangate/spangate/internal/charset"
+	"github.com/spangate/spangate/control/internal/charset"
 )
 
 const notUTF8 = "holds a character that is not UTF-8; save the file as UTF-8, and type the character again"
@@ -40,3 +41,6 @@ func decodeText(data []byte, found *problems) ([]byte, bool) {
 	}
 	return text, true
 }
+
+// Encoding tells how a file is encoded, as [Parse] does.
+func Encoding(data []byte) encoding.Encoding { return charset.Detect(data) }

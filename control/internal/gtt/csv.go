@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/spangate/spangate/control/internal/charset"
 	"github.com/spangate/spangate/control/mtp3"
-	"github.com/spangate/spangate/internal/charset"
 )
 
 const (

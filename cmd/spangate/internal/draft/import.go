@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/provision"
+	"github.com/spangate/spangate/cmd/spangate/internal/tomledit"
 	"github.com/spangate/spangate/control/config"
-	"github.com/spangate/spangate/internal/tomledit"
 )
 
 // MaxSize is that of a system.conf.
@@ -156,7 +156,7 @@ func (m *importer) readDynamic(f []string) error {
 	if _, err := net.ParseMAC(address[1]); err != nil || subaddress < 0 {
 		return errors.New("write the address as INTERFACE/MAC or INTERFACE/MAC/SUBADDRESS")
 	}
-	p.line, p.keys = line, append([]string{`driver = "tdmoe"`, "interface = " + tomledit.Quote(address[0]), "peer = " + tomledit.Quote(address[1]),
+	p.line, p.keys = line, append([]string{`driver = "tdmoe"`, "interface = " + config.Quote(address[0]), "peer = " + config.Quote(address[1]),
 		fmt.Sprintf("format = %q", format), fmt.Sprint("subaddress = ", subaddress)}, clockKeys(numberIn(f[3], 0, 255))...)
 	return nil
 }

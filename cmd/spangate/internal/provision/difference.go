@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spangate/spangate/internal/tomledit"
+	"github.com/spangate/spangate/cmd/spangate/internal/tomledit"
 )
 
 // difference is a unified difference of two files, in whatever encodings.

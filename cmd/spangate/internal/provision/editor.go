@@ -7,10 +7,9 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/tomledit"
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
-	"github.com/spangate/spangate/internal/spelling"
-	"github.com/spangate/spangate/internal/tomledit"
 )
 
 // editor turns edits into changes of a text. Between the edits of one change, that need not be valid.
@@ -115,7 +114,7 @@ func keyPath(table, key string) (tomledit.Path, error) {
 		if slices.Contains(known, step) {
 			continue
 		}
-		if meant, ok := spelling.Nearest(step, known); ok {
+		if meant, ok := config.Nearest(step, known); ok {
 			return nil, wrong("%s has no key %q; did you mean %q?", table, key, path[:i].With(meant).String())
 		} else if len(known) == 0 {
 			return nil, wrong("%s has no key %q; give %s its whole value", table, key, path[:i])
@@ -167,7 +166,7 @@ func (e *editor) add(path tomledit.Path, pairs []tomledit.Pair) error {
 	case table == "route" && name != "":
 		return wrong("%q is not KEY=VALUE; a route has no name", name)
 	case table == "gtt" && name != "":
-		e.doc.Append(table, slices.Insert(pairs, 0, tomledit.Pair{Key: tomledit.Path{"name"}, Value: tomledit.Quote(name)}))
+		e.doc.Append(table, slices.Insert(pairs, 0, tomledit.Pair{Key: tomledit.Path{"name"}, Value: config.Quote(name)}))
 	case Numbered(table):
 		e.doc.Append(table, pairs)
 	case e.exists(table, name):

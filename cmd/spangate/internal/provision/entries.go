@@ -11,7 +11,6 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
-	"github.com/spangate/spangate/internal/spelling"
 )
 
 // Running implements [manage.Provisioner].
@@ -115,7 +114,7 @@ func Find(all []Entry, table, name string) (int, error) {
 }
 
 func unknown(table, name string, known []string) error {
-	if meant, ok := spelling.Nearest(name, known); ok {
+	if meant, ok := config.Nearest(name, known); ok {
 		return wrong("there is no %s %q; did you mean %q?", table, name, meant)
 	}
 	return wrong("there is no %s %q; 'spangate %[1]s list' shows those there are", table, name)

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/tomledit"
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
-	"github.com/spangate/spangate/internal/tomledit"
 )
 
 func linkPath(name string, keys ...string) tomledit.Path {
@@ -94,7 +94,7 @@ func (e *editor) join(edit manage.Edit) error {
 			return err
 		}
 	}
-	e.doc.AddItem(list, tomledit.Quote(edit.Name))
+	e.doc.AddItem(list, config.Quote(edit.Name))
 	if edit.LinkSet != "" {
 		e.giveFreeSLC(edit)
 	}
@@ -135,7 +135,7 @@ func (e *editor) leave(link string, bound tomledit.Path, gone bool) error {
 			} else if name == e.groupOf(link) && !gone { // the range's name no longer says it
 				e.doc.Remove(item)
 				for _, other := range slices.DeleteFunc(namesOf(e.membersOf(name)), leaves) {
-					e.doc.AddItem(list, tomledit.Quote(other))
+					e.doc.AddItem(list, config.Quote(other))
 				}
 			}
 		}
@@ -190,7 +190,7 @@ func (e *editor) removeLink(link string) error {
 				e.doc.Set(linkPath(m.Name, "slc"), strconv.Itoa(int(*m.SLC)))
 			}
 		}
-		e.doc.Set(linkPath(group, "timeslots"), tomledit.Quote(RangeText(slots)))
+		e.doc.Set(linkPath(group, "timeslots"), config.Quote(RangeText(slots)))
 	}
 	for _, m := range e.membersOf(link) {
 		e.doc.Remove(linkPath(m.Name))

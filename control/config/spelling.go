@@ -1,5 +1,4 @@
-// Package spelling finds the word that was meant.
-package spelling
+package config
 
 import "strings"
 

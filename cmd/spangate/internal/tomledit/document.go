@@ -3,7 +3,6 @@
 package tomledit
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -12,7 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/spangate/spangate/internal/charset"
+	"github.com/spangate/spangate/control/config"
 )
 
 // Path leads from the root to a table or a value, by keys and by [Index].
@@ -44,7 +43,7 @@ func (p Path) String() string {
 		if bare.MatchString(step) {
 			parts = append(parts, step)
 		} else if !strings.HasPrefix(step, indexMark) {
-			parts = append(parts, Quote(step))
+			parts = append(parts, config.Quote(step))
 		}
 	}
 	return strings.Join(parts, ".")
@@ -57,22 +56,6 @@ type Pair struct {
 }
 
 func (p Pair) String() string { return p.Key.String() + " = " + p.Value }
-
-// Quote spells a string.
-func Quote(s string) string {
-	out := []byte{'"'}
-	for _, r := range s {
-		switch {
-		case r == '"' || r == '\\':
-			out = append(out, '\\', byte(r))
-		case r < ' ' || r == 0x7f:
-			out = fmt.Appendf(out, `\u%04X`, r)
-		default:
-			out = append(out, string(r)...)
-		}
-	}
-	return string(out) + `"`
-}
 
 // Inline spells a table.
 func Inline(pairs []Pair) string {
@@ -98,7 +81,7 @@ type Document struct {
 
 // Open takes a file's contents.
 func Open(data []byte) *Document {
-	d := &Document{encoding: charset.Detect(data), eol: "\n"}
+	d := &Document{encoding: config.Encoding(data), eol: "\n"}
 	if d.encoding == unicode.UTF8 {
 		d.encoding = encoding.Nop // which leaves alone comments in a code page
 	}
