@@ -48,6 +48,9 @@ bench: build peers
 	go run ./bench/capacity -gateway $(GATEWAY)
 	go run ./bench/sctpspeed -peer $(BUILD)/peers/sctp_peer
 	go run ./bench/relayspeed -spangate $(GATEWAY)
+	go run ./bench/relayspeed -spangate $(GATEWAY) -gtt
+	go run ./bench/changespeed -gateway $(GATEWAY)
+	go run ./bench/decodespeed -gateway $(GATEWAY)
 
 peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers

@@ -12,8 +12,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
-	"syscall"
+	"path/filepath"
 	"time"
 
 	"github.com/spangate/spangate/bench/internal/load"
@@ -35,38 +34,13 @@ func main() {
 	}
 }
 
-func run(gateway string, links int, duration time.Duration) (err error) {
+func run(gateway string, links int, duration time.Duration) error {
 	if links < 1 || duration <= 0 {
 		return errors.New("-links and -duration must be above zero")
 	}
-	dir, err := os.MkdirTemp("/dev/shm", "spangate-") // so that no disk is behind the lines
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	traffic, err := load.Prepare(load.Plan{Dir: dir, SS7: links, Rate: erlang04})
-	if err != nil {
-		return err
-	}
-	c := exec.Command(gateway, "run", "-c", traffic.ConfigPath, "--run-dir", dir, "--log-level", "warn")
-	c.Stderr = os.Stderr
-	if err := c.Start(); err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, c.Process.Signal(syscall.SIGTERM), c.Wait()) }()
-	if err := leaveLastCPU(); err != nil {
-		return err
-	}
-
-	ctx, stop := context.WithTimeout(context.Background(), duration+time.Minute)
-	driven := make(chan error)
-	go func() {
-		err := traffic.Drive(ctx)
-		stop()
-		driven <- err
-	}()
-	defer func() { stop(); err = errors.Join(<-driven, err) }()
-	return measure(ctx, traffic, manage.NewClient(dir), duration)
+	return load.Against(gateway, load.Plan{SS7: links, Rate: erlang04}, duration+time.Minute, func(ctx context.Context, traffic *load.Run) error {
+		return measure(ctx, traffic, manage.NewClient(filepath.Dir(traffic.ConfigPath)), duration)
+	})
 }
 
 type sample struct {
@@ -88,12 +62,6 @@ func takeSample(ctx context.Context, client *manage.Client) (s sample, err error
 }
 
 func measure(ctx context.Context, traffic *load.Run, client *manage.Client, duration time.Duration) error {
-	for !traffic.Flowing() {
-		if ctx.Err() != nil {
-			return errors.New("not every link came up")
-		}
-		time.Sleep(100 * time.Millisecond)
-	}
 	before, err := takeSample(ctx, client)
 	if err != nil {
 		return err

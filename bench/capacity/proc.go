@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
@@ -27,24 +26,4 @@ func peakMemory(pid int) (bytes int, err error) {
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	_, err = fmt.Sscan(rest, &bytes)
 	return bytes << 10, err
-}
-
-// leaveLastCPU keeps this process off the CPU that the gateway's worker takes.
-func leaveLastCPU() error {
-	var set unix.CPUSet
-	if err := unix.SchedGetaffinity(0, &set); err != nil || set.Count() < 2 {
-		return err
-	}
-	last := 1023
-	for !set.IsSet(last) {
-		last--
-	}
-	set.Clear(last)
-	threads, err := os.ReadDir("/proc/self/task")
-	for _, thread := range threads {
-		if id, _ := strconv.Atoi(thread.Name()); err == nil {
-			err = unix.SchedSetaffinity(id, &set)
-		}
-	}
-	return err
 }
