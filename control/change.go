@@ -23,6 +23,7 @@ type Change struct {
 	setup   Setup
 	options []transport.Options // of each endpoint
 	point   *stp.Point
+	secrets config.Secrets
 }
 
 // Prepare does the slow part of a change, and touches nothing that runs. shared has the
@@ -34,6 +35,9 @@ func (p *Plane) Prepare(cfg *config.Config, shared *port.Port, open func(path st
 		return nil, err
 	}
 	if c.options, err = securedOptions(&c.setup); err != nil {
+		return nil, err
+	}
+	if c.secrets, err = cfg.Secrets(c.setup.open); err != nil {
 		return nil, err
 	}
 	c.point = stp.New(cfg, titles, shared, p.hub.Now, p.log)

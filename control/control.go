@@ -17,6 +17,7 @@ import (
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/backhaul"
 	"github.com/spangate/spangate/control/internal/doctor"
+	"github.com/spangate/spangate/control/internal/monitor"
 	"github.com/spangate/spangate/control/internal/stp"
 	"github.com/spangate/spangate/control/internal/tracer"
 	"github.com/spangate/spangate/control/manage"
@@ -48,11 +49,13 @@ type Plane struct {
 	bell      *port.Bell
 	rung      []int
 	spans     spanLog
+	transit   transit
 	cleared   manage.Status // what the counters stood at when they were cleared
 	faults    manage.Faults
 	log       zerolog.Logger
 	tracer    *tracer.Tracer
 	listener  *doctor.Lines
+	gate      monitor.Gate
 	asking    chan func() // for the goroutine that owns the state to run
 }
 
@@ -88,8 +91,11 @@ func (p *Plane) Run(ctx context.Context) error {
 		_, _ = ask(ctx, p, func() bool { p.hub.SetTap(p.tracer.Tap()); return true })
 	})
 	p.tracer.Follow(p.setup.Config, p.setup.Port, p.endpoints)
+	routes := p.routes()
+	p.gate.Start(ctx, routes, p.log)
+	defer p.gate.Shut()
 	server := &http.Server{
-		Handler:           p.routes(),
+		Handler:           routes,
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 	}
@@ -117,6 +123,10 @@ func (p *Plane) routes() *http.ServeMux {
 	mux.Handle("/", manage.Handler(manage.Gateway{Status: p.askStatus, Inhibit: p.inhibit, Translate: p.translate, ClearCounters: p.clearCounters}))
 	mux.HandleFunc("GET "+manage.TraceRoute, p.serveTrace)
 	mux.HandleFunc("GET "+manage.DoctorRoute, p.serveDiagnosis)
+	mux.HandleFunc("GET "+manage.LinkHistoryRoute, p.serveLinkHistory)
+	mux.HandleFunc("GET "+manage.LinkFailuresRoute, p.serveLinkFailures)
+	mux.HandleFunc("POST "+manage.SpanTestRoute, p.serveSpanTest)
+	p.monitorRoutes(mux)
 	return mux
 }
 
@@ -134,6 +144,7 @@ func (p *Plane) turn() error {
 	p.spans.check(now)
 	p.bell.Beat()
 	rung := p.setup.Port.Positions(p.bell.Take(p.rung))
+	stamp := p.bell.TakeStamp()
 	p.relay.Rung(rung)
 	p.point.Rung(rung)
 	p.relay.Turn(now)
@@ -143,6 +154,9 @@ func (p *Plane) turn() error {
 	}
 	p.hub.Flush()
 	p.setup.Port.WakeWorkers()
+	if len(rung) > 0 {
+		p.transit.observe(stamp)
+	}
 	return err
 }
 

@@ -36,6 +36,18 @@ func (o *opened) suits(e config.Endpoint) bool {
 	return o.name == e.Name && !e.Stopped && o.options.SameSockets(options(e))
 }
 
+// monitorSocket is a name that no endpoint can have.
+const monitorSocket = ""
+
+// listeners is the endpoints, and the listener of [monitor] in the guise of one.
+func listeners(cfg *config.Config) []config.Endpoint {
+	at := cfg.Monitor.Listen
+	if !at.IsValid() {
+		return cfg.Endpoints
+	}
+	return append(slices.Clip(cfg.Endpoints), config.Endpoint{Name: monitorSocket, Transport: config.TCP, Addresses: []netip.Addr{at.Addr()}, Port: at.Port()})
+}
+
 // OpenEndpoints is [Sockets.Open] for a gateway that has none open.
 func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
 	var s Sockets
@@ -47,14 +59,18 @@ func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
 }
 
 // Open returns the sockets of each endpoint, and opens those that are not open. An endpoint that is stopped has none.
+// If [monitor] has a listener, its socket comes last.
 func (s *Sockets) Open(cfg *config.Config) ([][]*os.File, error) {
-	all := make([][]*os.File, len(cfg.Endpoints))
-	for i, e := range cfg.Endpoints {
+	wanted := listeners(cfg)
+	all := make([][]*os.File, len(wanted))
+	for i, e := range wanted {
 		if at := slices.IndexFunc(s.open, func(o opened) bool { return o.suits(e) }); at >= 0 {
 			all[i] = s.open[at].files
 		} else if !e.Stopped {
 			var err error
-			if all[i], err = s.opener.Open(options(e)); err != nil {
+			if all[i], err = s.opener.Open(options(e)); err != nil && e.Name == monitorSocket {
+				return nil, fmt.Errorf("monitor.listen: %w", err)
+			} else if err != nil {
 				return nil, fmt.Errorf("endpoint %s: %w", e.Name, err)
 			}
 			s.open = append(s.open, opened{e.Name, options(e), all[i]})
@@ -63,10 +79,10 @@ func (s *Sockets) Open(cfg *config.Config) ([][]*os.File, error) {
 	return all, nil
 }
 
-// Stale names the endpoints that have sockets which a configuration has no use for.
+// Stale names the endpoints that have sockets which a configuration has no use for. The listener of [monitor] has the empty name.
 func (s *Sockets) Stale(cfg *config.Config) (names []string) {
 	for _, o := range s.open {
-		if !slices.ContainsFunc(cfg.Endpoints, o.suits) {
+		if !slices.ContainsFunc(listeners(cfg), o.suits) {
 			names = append(names, o.name)
 		}
 	}
@@ -76,7 +92,7 @@ func (s *Sockets) Stale(cfg *config.Config) (names []string) {
 // Keep closes those sockets.
 func (s *Sockets) Keep(cfg *config.Config) {
 	s.open = slices.DeleteFunc(s.open, func(o opened) bool {
-		stale := !slices.ContainsFunc(cfg.Endpoints, o.suits)
+		stale := !slices.ContainsFunc(listeners(cfg), o.suits)
 		if stale {
 			s.opener.Release(o.files)
 		}
@@ -128,12 +144,15 @@ func (s *Setup) mutualTLS(e config.Endpoint) (*tls.Config, error) {
 		MinVersion: tls.VersionTLS12}, nil
 }
 
-func (s *Setup) read(path string) ([]byte, error) {
-	open := s.Open
-	if open == nil {
-		open = func(path string) (io.ReadCloser, error) { return os.Open(path) }
+func (s *Setup) open(path string) (io.ReadCloser, error) {
+	if s.Open == nil {
+		return os.Open(path)
 	}
-	f, err := open(s.Config.Resolve(path))
+	return s.Open(path)
+}
+
+func (s *Setup) read(path string) ([]byte, error) {
+	f, err := s.open(s.Config.Resolve(path))
 	if err != nil {
 		return nil, err
 	}
@@ -166,8 +185,8 @@ func (p *Plane) layer(e config.Endpoint) layer {
 // listen serves the endpoints of a change that are not served yet, or none of them.
 func (p *Plane) listen(c *Change, sockets [][]*os.File) error {
 	endpoints := c.setup.Config.Endpoints
-	if len(sockets) != len(endpoints) {
-		return fmt.Errorf("there are %d endpoints, but sockets for %d", len(endpoints), len(sockets))
+	if wanted := len(listeners(c.setup.Config)); len(sockets) != wanted {
+		return fmt.Errorf("there are %d endpoints, but sockets for %d", wanted, len(sockets))
 	}
 	var added []string
 	for i, e := range endpoints {
@@ -187,12 +206,18 @@ func (p *Plane) listen(c *Change, sockets [][]*os.File) error {
 			return fmt.Errorf("endpoint %s: %w", e.Name, err)
 		}
 	}
+	if err := p.admit(c, slices.Concat(sockets[len(endpoints):]...)); err != nil {
+		p.unlisten(added)
+		return fmt.Errorf("monitor.listen: %w", err)
+	}
 	return nil
 }
 
 func (p *Plane) unlisten(endpoints []string) {
 	for _, name := range endpoints {
-		if served := p.endpoints[name]; served != nil {
+		if name == monitorSocket {
+			p.gate.Shut()
+		} else if served := p.endpoints[name]; served != nil {
 			served.Close()
 			delete(p.endpoints, name)
 		}

@@ -41,6 +41,7 @@ const (
 	maxTitles     = 1024 // in one list of prefixes
 	maxConcerned  = 256
 	maxSCCPHeld   = 1 << 22 // connections, or reassemblies
+	maxManagers   = 16      // that are sent traps
 	maxWorkers    = 64
 	maxPath       = 4095
 	maxSocketPath = 107 // sun_path, less its terminator
@@ -97,16 +98,24 @@ func (c *Config) Resolve(path string) string {
 	return filepath.Join(c.dir, path)
 }
 
-// Files returns the resolved path of each file that the control plane reads, once: [Config.TitleFiles], and then those of TLS.
+// Files returns the resolved path of each file that the control plane reads, once: [Config.TitleFiles], then those of
+// the endpoints' TLS, and then those of [Config.Secrets].
 func (c *Config) Files() []string {
 	paths := c.TitleFiles()
-	for i := range c.Endpoints {
-		t := &c.Endpoints[i].TLS
-		for _, written := range []string{t.Certificate, t.Key, t.CA} {
+	add := func(files ...string) {
+		for _, written := range files {
 			if path := c.Resolve(written); path != "" && !slices.Contains(paths, path) {
 				paths = append(paths, path)
 			}
 		}
+	}
+	for i := range c.Endpoints {
+		t := &c.Endpoints[i].TLS
+		add(t.Certificate, t.Key, t.CA)
+	}
+	add(c.Monitor.TokenFile, c.Monitor.TLS.Certificate, c.Monitor.TLS.Key)
+	for _, s := range c.SNMP {
+		add(s.CommunityFile, s.AuthFile, s.PrivacyFile)
 	}
 	return paths
 }
@@ -158,6 +167,9 @@ func (c *Config) read(root *node, found *problems) {
 	c.LinkSets, c.Gateways = sets.sorted(), gateways.sorted()
 	p := newPlan(d, ases, sets, gateways)
 	c.Routes, c.GTT = p.readRoutes(root, found), p.readGTT(root, found)
+
+	c.Monitor = readMonitor(root, endpoints, found)
+	c.SNMP = snmpTable.readAll(root, found, func(name string) SNMP { return SNMP{Name: name} }).sorted()
 }
 
 // readVersion is false for a newer file, whose other errors would only mislead.
@@ -178,7 +190,7 @@ func readVersion(root *node, found *problems) bool {
 
 var topLevel = []string{
 	"version", dataplaneTable.name, spanTable.name, linkTable.name, endpointTable.name, "asp", "as",
-	networkTable.name, "linkset", "route", "gateway", "gtt",
+	networkTable.name, "linkset", "route", "gateway", "gtt", monitorTable.name, snmpTable.name,
 }
 
 func checkTopLevel(root *node, found *problems) {

@@ -32,6 +32,12 @@ func (c *Config) MarshalJSON() ([]byte, error) {
 	if len(c.GTT) > 0 {
 		o.add("gtt", d.gttTable().jsonList(c.GTT))
 	}
+	if c.Monitor.Listen.IsValid() {
+		o.add(monitorTable.name, monitorTable.json(&c.Monitor))
+	}
+	if len(c.SNMP) > 0 {
+		o.add(snmpTable.name, snmpTable.jsonAll(c.SNMP, func(s *SNMP) string { return s.Name }))
+	}
 	return o.json(), nil
 }
 

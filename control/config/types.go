@@ -26,6 +26,9 @@ type Config struct {
 	Gateways  []Gateway
 	GTT       []GTT // in the order of the file
 
+	Monitor Monitor
+	SNMP    []SNMP
+
 	path string // of the file, as it was given
 	dir  string // the folder that relative paths start from
 }

@@ -31,3 +31,11 @@ type Alarm struct {
 	Cause     string    `json:"cause"`
 	Since     time.Time `json:"since"`
 }
+
+// Event is the raising of an alarm, a change of its severity, or with the severity [Cleared] its end.
+type Event struct {
+	// Sequence counts from 1. It begins again when the control process has crashed.
+	Sequence uint64    `json:"sequence"`
+	Time     time.Time `json:"time"`
+	Alarm
+}

@@ -91,7 +91,7 @@ func unchecked(path string, text []byte) *Source {
 	return &Source{Path: path, Text: text, Config: cfg}
 }
 
-// CheckTLS makes sure that the keys and certificates of the configuration at path can be used.
+// CheckTLS makes sure that the keys, certificates and other secrets of the configuration at path can be used.
 func CheckTLS(path string, cfg *config.Config, open func(string) (io.ReadCloser, error)) (all error) {
 	for i := range cfg.Endpoints {
 		if e := &cfg.Endpoints[i]; e.TLS != (config.TLS{}) {
@@ -99,6 +99,9 @@ func CheckTLS(path string, cfg *config.Config, open func(string) (io.ReadCloser,
 				all = errors.Join(all, fmt.Errorf("%s: endpoint.%s.tls: %w", path, e.Name, err))
 			}
 		}
+	}
+	if _, err := cfg.Secrets(open); err != nil {
+		all = errors.Join(all, fmt.Errorf("%s: %w", path, err))
 	}
 	return all
 }
