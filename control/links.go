@@ -7,7 +7,7 @@ import (
 
 func linkStatus(shared port.LinkStatus) manage.Link {
 	state := shared.State()
-	l := manage.Link{State: manage.Down, Outage: state == port.LinkOutage,
+	l := manage.Link{State: stateOfLink(state), FailureCauses: shared.FailureCauses(), Outage: state == port.LinkOutage,
 		RxPDUs: shared.Count(port.RxPDUs), TxPDUs: shared.Count(port.TxPDUs), Failures: shared.Count(port.Failures),
 		Retransmissions: shared.Count(port.Retransmissions), BadFrames: shared.Count(port.BadFrames),
 		BusySpells: shared.Count(port.BusySpells), RxFrames: shared.Count(port.HeardFrames), RetrievedPDUs: shared.Count(port.RetrievedPDUs),
@@ -22,12 +22,19 @@ func linkStatus(shared port.LinkStatus) manage.Link {
 			l.MDLErrors[string(rune('A'+code))] = n
 		}
 	}
+	inService, congested := shared.Times()
+	l.InService, l.Congested = uint64(inService.Milliseconds()), uint64(congested.Milliseconds())
+	l.RxOctets, l.TxOctets = shared.Octets()
+	return l
+}
+
+func stateOfLink(state port.LinkState) manage.State {
 	switch state {
 	case port.LinkAligning:
-		l.State = manage.Aligning
+		return manage.Aligning
 	case port.LinkUp, port.LinkOutage:
-		l.State = manage.Up
+		return manage.Up
 	default:
+		return manage.Down
 	}
-	return l
 }

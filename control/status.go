@@ -20,7 +20,7 @@ func (p *Plane) rawStatus() manage.Status {
 	s := manage.Status{
 		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid(), Faults: p.faults},
 		Spans:     []manage.Span{}, Links: []manage.Link{}, Endpoints: []manage.Endpoint{}, ASes: []manage.AS{}, ASPs: []manage.ASP{},
-		Workers: []manage.Worker{},
+		Workers: workerStatus(shared), Transit: p.transit.histogram(),
 	}
 	stopped := map[string]bool{}
 	for i, c := range cfg.Spans {
@@ -33,6 +33,8 @@ func (p *Plane) rawStatus() manage.Status {
 		link := linkStatus(shared.Link(i))
 		link.Name, link.Span, link.Protocol, link.Monitor = c.Name, c.Span, string(c.Protocol), c.Monitor
 		link.Timeslot, link.Timeslots, link.Stopped = c.Timeslot, max(c.Timeslots, 1), c.Stopped || stopped[c.Span]
+		link.BitRate = 1000 * c.Rate * link.Timeslots
+		link.UpRing, link.DownRing = shared.Depths(i)
 		link.LAPD = dChannelStatus(c, shared.Link(i).DChannel())
 		s.Links = append(s.Links, link)
 	}
@@ -100,6 +102,8 @@ func nameOwners(links []manage.Link, cfg *config.Config) {
 func peerLinkStatus(name string, s m2pa.Status) manage.Link {
 	l := manage.Link{Name: name, State: manage.State(s.State), Protocol: string(config.M2PA), Outage: s.Outage, Congestion: s.Congestion,
 		RxPDUs: s.RxPDUs, TxPDUs: s.TxPDUs, Failures: s.Failures, BusySpells: s.BusySpells, RetrievedPDUs: s.RetrievedPDUs,
+		RxOctets: s.RxOctets, TxOctets: s.TxOctets, InService: uint64(s.InService.Milliseconds()), Congested: uint64(s.Congested.Milliseconds()),
+		CongestionSpells: s.CongestionSpells, FailureCauses: s.FailureCauses, UpRing: s.HeldPercent, DownRing: s.OutPercent,
 		Discards: manage.Discards{Layer2: s.Discarded}}
 	if s.Conn != nil {
 		l.Association = associationStatus(s.Conn)

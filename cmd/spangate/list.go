@@ -200,12 +200,19 @@ func (t table) showCommand(runDir *rundir.Choice) *cobra.Command {
 		i, err := provision.Find(l.entries, t.name, args[0])
 		if err != nil {
 			return at.explain(err)
+		}
+		if l.rows[i], err = t.withHistory(c.Context(), at, l.rows[i]); err != nil {
+			return err
 		} else if at.asJSON {
 			return printJSON(c.OutOrStdout(), l.rows[i])
 		}
 		const most = 64
 		w := newColumns(c.OutOrStdout())
 		for _, m := range l.rows[i] {
+			if m.Key == "history" {
+				printLinkHistory(w, m.Value)
+				continue
+			}
 			if m.Key != "status" {
 				fmt.Fprintf(w, "%s\t%s\n", m.Key, orDash(plain(m.Value, most)))
 				continue

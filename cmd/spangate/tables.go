@@ -95,7 +95,9 @@ func (t table) command(runDir *rundir.Choice) *cobra.Command {
 	switch t.name {
 	case "link":
 		all = append(all, t.inhibitCommand(runDir, "inhibit", "Move the traffic off a link of a link set, and keep the link in service", true),
-			t.inhibitCommand(runDir, "uninhibit", "Put an inhibited link back into use", false))
+			t.inhibitCommand(runDir, "uninhibit", "Put an inhibited link back into use", false), linkCaptureCommand(runDir))
+	case "span":
+		all = append(all, spanTestCommand(runDir))
 	case "route":
 		all = append(all, routeTestCommand(runDir))
 	}

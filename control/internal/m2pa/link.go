@@ -3,6 +3,7 @@ package m2pa
 import (
 	"encoding/hex"
 	"errors"
+	"maps"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -18,6 +19,8 @@ type Link struct {
 	log   zerolog.Logger
 	// What the peer can cause at will has a log of its own, so that it cannot crowd out the rest.
 	refusals zerolog.Logger
+
+	history history
 
 	endpoint *endpoint
 	session  *session      // nil without an association
@@ -38,6 +41,12 @@ type Status struct {
 	// Discarded counts the MSUs dropped from the buffers, and the messages refused.
 	Discarded uint64
 
+	RxOctets, TxOctets, CongestionSpells uint64
+	InService, Congested                 time.Duration
+	FailureCauses                        map[string]uint64
+	// HeldPercent and OutPercent are how full its receive and transmit buffers are.
+	HeldPercent, OutPercent int
+
 	Conn transport.Conn // nil if there is none
 }
 
@@ -48,7 +57,9 @@ func (l *Link) Attach(above User) { l.m.user = above }
 func (l *Link) Status() Status {
 	m := l.m
 	s := Status{State: "aligning", Outage: m.remote, Congestion: int(m.level), RxPDUs: m.rx, TxPDUs: m.tx,
-		Failures: m.failures, BusySpells: m.busySpells, RetrievedPDUs: m.retrieved, Discarded: m.discarded + m.refused}
+		Failures: m.failures, BusySpells: m.busySpells, RetrievedPDUs: m.retrieved, Discarded: m.discarded + m.refused,
+		RxOctets: m.rxOctets, TxOctets: m.txOctets, CongestionSpells: m.congestionSpells, FailureCauses: maps.Clone(l.history.Causes),
+		InService: l.history.inService(l.clock()), Congested: m.congestedFor(l.clock()), HeldPercent: m.held.percent(), OutPercent: m.out.percent()}
 	if m.state == inService {
 		s.State = "up"
 	} else if m.state == idle || m.wire == nil {
@@ -85,6 +96,7 @@ func (l *Link) Flush() { l.m.flush() }
 func (l *Link) Continue() {}
 
 func (l *Link) changed(cause error) {
+	l.history.note(l.clock(), cause, l.m.stopped)
 	switch {
 	case cause == nil:
 		l.log.Info().Msg("link in service")

@@ -81,7 +81,11 @@ const (
 	tellRetrieved
 )
 
-type counters struct{ rx, tx, failures, busySpells, retrieved, discarded, refused uint64 }
+type counters struct {
+	rx, tx, failures, busySpells, retrieved, discarded, refused uint64
+	rxOctets, txOctets, congestionSpells                        uint64
+	congested, levelAt                                          time.Duration // the time congested, up to the last change of level; and when that was
+}
 
 // machine is one link. Only receive and turn call its user, so the user may call all else at any time.
 type machine struct {
@@ -337,6 +341,9 @@ func (m *machine) turn(now time.Duration) {
 		m.emit(dataStream, message{}) // §4.2.1
 	}
 	if level, discard := m.congestion(); level != m.level || discard != m.discard {
+		if m.congested, m.levelAt = m.congestedFor(now), now; m.level == 0 && level > 0 {
+			m.congestionSpells++
+		}
 		m.level, m.discard = level, discard
 		m.user.Congestion(now, uint8(level), uint8(discard))
 	}

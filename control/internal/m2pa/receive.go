@@ -73,6 +73,7 @@ func (m *machine) deliver(now time.Duration, fsn sequence, msu []byte, priority 
 			return false
 		}
 		m.rx++
+		m.rxOctets += uint64(len(msu))
 	}
 	if m.epoch == epoch || m.served { // not if level 3 has started the link afresh
 		m.accepted, m.ackDue = fsn, m.state == inService

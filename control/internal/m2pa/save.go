@@ -43,6 +43,10 @@ type savedLink struct {
 	RecoverBy                                     time.Duration
 
 	Rx, Tx, Failures, BusySpells, Retrieved, Discarded, Refused uint64
+
+	RxOctets, TxOctets, CongestionSpells uint64
+	Congested, LevelAt                   time.Duration
+	History                              history
 }
 
 type savedMSU struct {
@@ -65,7 +69,7 @@ func (s *Service) Save(d peers.Directory) Saved {
 	saved := Saved{Links: make(map[string]savedLink, len(s.links)), Refusals: map[string]uint64{}}
 	for name, l := range s.byName {
 		link := l.m.save()
-		if l.session != nil {
+		if link.History = l.history.clone(); l.session != nil {
 			link.Association = d.ID(l.session.conn)
 		}
 		saved.Links[name] = link
@@ -85,6 +89,9 @@ func (s *Service) Restore(now time.Duration, saved Saved, d peers.Directory, fre
 	for _, l := range s.links {
 		if was, known := saved.Links[l.m.cfg.Name]; known && fresh(l.m.cfg.Name) {
 			l.m.counters = was.counters()
+			if l.history = was.History.clone(); l.history.Up {
+				l.history.note(now, errHalted, true)
+			}
 			l.m.discarded += uint64(len(was.Out) + len(was.Held))
 		} else if known {
 			l.restore(now, &was, d)
@@ -99,6 +106,9 @@ func (s *Service) Restore(now time.Duration, saved Saved, d peers.Directory, fre
 
 func (l *Link) restore(now time.Duration, saved *savedLink, d peers.Directory) {
 	l.m.restore(saved)
+	if l.history = saved.History.clone(); saved.State == inService && !l.history.Up { // an earlier release saved it
+		l.history.Up, l.history.UpSince, l.m.levelAt = true, now, now
+	}
 	if s := (&session{link: l}); saved.Association != 0 {
 		if s.conn = d.Claim(saved.Association, s); s.conn != nil {
 			l.session, l.m.wire, l.wake = s, s, l.m.sent < l.m.out.len
@@ -135,7 +145,8 @@ func (m *machine) save() savedLink {
 		AckDue: m.ackDue, Served: m.served, MayJump: m.mayJump, Busy: m.busy, RetryAt: m.retryAt,
 		LocalOutage: m.local, RemoteOutage: m.remote, ToldLocal: m.toldLocal, Holding: m.holding,
 		ReadyDue: m.readyDue, AwaitsReady: m.awaitsReady, AwaitsEcho: m.awaitsEcho, RecoverBy: m.recoverBy,
-		Rx: m.rx, Tx: m.tx, Failures: m.failures, BusySpells: m.busySpells, Retrieved: m.retrieved, Discarded: m.discarded, Refused: m.refused}
+		Rx: m.rx, Tx: m.tx, Failures: m.failures, BusySpells: m.busySpells, Retrieved: m.retrieved, Discarded: m.discarded, Refused: m.refused,
+		RxOctets: m.rxOctets, TxOctets: m.txOctets, CongestionSpells: m.congestionSpells, Congested: m.congested, LevelAt: m.levelAt}
 }
 
 func (m *machine) restore(s *savedLink) {
@@ -150,7 +161,8 @@ func (m *machine) restore(s *savedLink) {
 }
 
 func (s *savedLink) counters() counters {
-	return counters{rx: s.Rx, tx: s.Tx, failures: s.Failures, busySpells: s.BusySpells, retrieved: s.Retrieved, discarded: s.Discarded, refused: s.Refused}
+	return counters{rx: s.Rx, tx: s.Tx, failures: s.Failures, busySpells: s.BusySpells, retrieved: s.Retrieved, discarded: s.Discarded, refused: s.Refused,
+		rxOctets: s.RxOctets, txOctets: s.TxOctets, congestionSpells: s.CongestionSpells, congested: s.Congested, levelAt: s.LevelAt}
 }
 
 func (q *queue) save() []savedMSU {

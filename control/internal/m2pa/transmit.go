@@ -50,6 +50,7 @@ func (m *machine) transmit(now time.Duration) {
 		e.sent = now
 		m.sent++
 		m.tx++
+		m.txOctets += uint64(len(m.out.msu(e)))
 		m.emit(dataStream, message{priority: e.priority, msu: m.out.msu(e)})
 	}
 }

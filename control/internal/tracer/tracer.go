@@ -69,6 +69,11 @@ func (t *Tracer) Follow(cfg *config.Config, shared *port.Port, endpoints map[str
 	t.mark()
 }
 
+// Source describes a link of the present configuration, by its [port.Port.LinkID].
+func (t *Tracer) Source(link uint64) manage.Source {
+	return *cmp.Or(t.scene.Load().links[link], new(manage.Source))
+}
+
 func variantsOf(cfg *config.Config) map[string]string {
 	variants, networks := map[string]string{}, map[string]string{}
 	for _, l := range cfg.Links {

@@ -86,18 +86,19 @@ func (l *Lines) stopProbe(number int) {
 
 // stopProbesBefore ends those on the spans that a change touches. A long test so outlasts the provisioning of other spans.
 func (l *Lines) stopProbesBefore(cfg *config.Config, plan Plan) {
+	kept := keptSpans(l.config, cfg)
 	for number, p := range l.probes {
-		if p.running != nil && !slices.Equal(footprint(l.config, l.plan, p.span), footprint(cfg, plan, p.span)) {
+		if p.running != nil && (!kept[p.span] || !slices.Equal(footprint(l.config, l.plan, p.span), footprint(cfg, plan, p.span))) {
 			l.stopProbe(number)
 		}
 	}
 }
 
-// footprint is the same in two plans if a span stays open in both, with the same links, and is looped in both or neither.
+// footprint is the same in two plans if a span has the same links in both, and is looped in both or neither.
 func footprint(cfg *config.Config, plan Plan, span string) (ids []uint64) {
-	for i, s := range cfg.Spans {
+	for _, s := range cfg.Spans {
 		if s.Name == span {
-			ids = append(ids, uint64(plan.Spans[i].Slot), uint64(port.Switch(s.Loopback)))
+			ids = append(ids, uint64(port.Switch(s.Loopback)))
 		}
 	}
 	for i, link := range cfg.Links {
