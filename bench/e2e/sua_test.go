@@ -65,6 +65,7 @@ type msc struct {
 	t       *testing.T
 	asp     *m3ua.ASP
 	variant mtp3.Variant
+	ctx     context.Context
 }
 
 func dialMSC(t *testing.T, port uint16, v mtp3.Variant) *msc {
@@ -72,21 +73,21 @@ func dialMSC(t *testing.T, port uint16, v mtp3.Variant) *msc {
 	must(t, err)
 	t.Cleanup(func() { _ = a.Close() })
 	must(t, a.Activate(patient(t)))
-	return &msc{t, a, v}
+	return &msc{t, a, v, patient(t)}
 }
 
 func (s *msc) send(m sccp.Message) {
 	s.t.Helper()
 	data, err := m.Append(s.variant, nil)
 	must(s.t, err)
-	must(s.t, s.asp.Send(patient(s.t), m3ua.Message{Type: m3ua.Data, MSU: mtp3.MSU{OPC: 1, DPC: 2, SI: mtp3.SCCP, NI: mtp3.National, SLS: 5, Data: data}}))
+	must(s.t, s.asp.Send(s.ctx, m3ua.Message{Type: m3ua.Data, MSU: mtp3.MSU{OPC: 1, DPC: 2, SI: mtp3.SCCP, NI: mtp3.National, SLS: 5, Data: data}}))
 }
 
 // expect passes over management.
 func (s *msc) expect(want sccp.Type) (m sccp.Message) {
 	s.t.Helper()
 	for m.Type == 0 || m.Called.SSN == sccp.Management {
-		d, err := s.asp.Receive(patient(s.t))
+		d, err := s.asp.Receive(s.ctx)
 		if must(s.t, err); d.Type == m3ua.Data {
 			must(s.t, sccp.Parse(s.variant, slices.Clone(d.MSU.Data), &m))
 		}
@@ -209,4 +210,35 @@ as.msc = {asps = ["a"], key = {dpc = 1}}`)
 	s.converse()
 	wantCounts(t, "toward the line", dissect(t, linkMTP2, toLine.all(), []string{"--disable-protocol", "tcap"}, "sccp.message_type"),
 		map[string]int{"0x09": 1, "0x0a": 1, "0x11": 3, "0x02": 1, "0x06": 1, "0x05": 1})
+}
+
+func TestAHundredThousandConnectionsOutliveAnUpgrade(t *testing.T) {
+	if t.Parallel(); !testbed.Isolate(t) {
+		return
+	}
+	const total, burst = 100_000, 500
+	g := runGateway(t, example(t, "sua.toml"))
+	runHLR(t, 0)
+	s := dialMSC(t, 0, mtp3.ITU)
+	g.until("both are active", allActive)
+	called, far := title(t, "99901", 6), map[sccp.Reference]sccp.Reference{}
+	for first := 0; first < total; first += burst {
+		for n := range burst {
+			s.send(sccp.Message{Type: sccp.CR, Class: 2, Source: sccp.Reference(1 + first + n), HasCalled: true, Called: called})
+		}
+		for range burst {
+			m := s.expect(sccp.CC)
+			far[m.Destination] = m.Source
+		}
+	}
+	t.Log(g.command(0, "restart control"))
+	for own := sccp.Reference(1); own <= total; own += 997 {
+		s.send(sccp.Message{Type: sccp.DT1, Destination: far[own], Data: []byte{1}})
+		if m := s.expect(sccp.DT1); m.Destination != own {
+			t.Fatalf("data for connection %d came back on %d", own, m.Destination)
+		}
+	}
+	if open := g.status().Networks[0].SCCP.Connections; open != total {
+		t.Errorf("%d connections are open", open)
+	}
 }

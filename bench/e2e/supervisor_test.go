@@ -146,7 +146,7 @@ func TestTheDataplaneIsRestarted(t *testing.T) {
 	must(t, syscall.Kill(g.status().Processes.Dataplane, syscall.SIGKILL))
 	next(t, a, m2ua.ReleaseIndication)
 	g.says("the dataplane was restarted")
-	establish(t, a)
+	next(t, a, m2ua.EstablishConfirm) // unasked
 	sendNumbered(t, a, 1)
 	next(t, a, m2ua.Data)
 	if l := g.status().Links[0]; l.Failures != 1 {

@@ -89,13 +89,19 @@ func (r *Relay) serve(now time.Duration, l *link) {
 	}
 }
 
-// scan logs the events that are new, whether or not they can be sent yet.
+// scan logs the events that are new, whether or not they can be sent yet. It starts
+// again an SS7 link that the dataplane's death took down, as there is nothing to retrieve from it.
 func (l *link) scan() {
+	orphaned := false
 	for head := l.rings.Up.Head(); l.seen != head; {
 		var record port.Record
 		if record, l.seen = l.rings.Up.Read(l.seen, head); !isPDU(record) {
 			l.logEvent(record)
+			orphaned = record.Kind == port.ReleaseIndication && record.Arg == port.Restarted
 		}
+	}
+	if orphaned && !l.isdn {
+		l.rings.Command(port.Record{Kind: port.Establish}) // if there is no room, the ASP's own request will do it
 	}
 }
 
