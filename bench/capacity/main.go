@@ -27,26 +27,29 @@ func main() {
 	gateway := flag.String("gateway", ".build/spangate", "the built gateway")
 	links := flag.Int("links", 1953, "how many links")
 	duration := flag.Duration("duration", 10*time.Second, "how long to measure")
+	var w watchers
+	flag.BoolVar(&w.trace, "trace", false, "trace one link meanwhile")
+	flag.BoolVar(&w.scrape, "scrape", false, "fetch /metrics each second meanwhile")
 	flag.Parse()
-	if err := run(*gateway, *links, *duration); err != nil {
+	if err := run(*gateway, *links, *duration, &w); err != nil {
 		fmt.Fprintln(os.Stderr, "capacity:", err)
 		os.Exit(1)
 	}
 }
 
-func run(gateway string, links int, duration time.Duration) error {
+func run(gateway string, links int, duration time.Duration, w *watchers) error {
 	if links < 1 || duration <= 0 {
 		return errors.New("-links and -duration must be above zero")
 	}
 	return load.Against(gateway, load.Plan{SS7: links, Rate: erlang04}, duration+time.Minute, func(ctx context.Context, traffic *load.Run) error {
-		return measure(ctx, traffic, manage.NewClient(filepath.Dir(traffic.ConfigPath)), duration)
+		return measure(ctx, traffic, duration, w)
 	})
 }
 
 type sample struct {
-	at                 time.Time
-	status             manage.Status
-	dataplane, control time.Duration
+	at                             time.Time
+	status                         manage.Status
+	dataplane, control, supervisor time.Duration
 }
 
 func takeSample(ctx context.Context, client *manage.Client) (s sample, err error) {
@@ -57,16 +60,23 @@ func takeSample(ctx context.Context, client *manage.Client) (s sample, err error
 	if s.dataplane, err = cpuTime(s.status.Processes.Dataplane); err != nil {
 		return s, err
 	}
+	if s.supervisor, err = cpuTime(s.status.Processes.Supervisor); err != nil {
+		return s, err
+	}
 	s.control, err = cpuTime(s.status.Processes.Control)
 	return s, err
 }
 
-func measure(ctx context.Context, traffic *load.Run, client *manage.Client, duration time.Duration) error {
+func measure(ctx context.Context, traffic *load.Run, duration time.Duration, w *watchers) error {
+	runDir := filepath.Dir(traffic.ConfigPath)
+	client := manage.NewClient(runDir)
 	before, err := takeSample(ctx, client)
 	if err != nil {
 		return err
 	}
-	time.Sleep(duration)
+	if err := w.during(ctx, runDir, traffic.Links[0].Name, duration); err != nil {
+		return err
+	}
 	after, err := takeSample(ctx, client)
 	if err != nil {
 		return err
@@ -74,6 +84,7 @@ func measure(ctx context.Context, traffic *load.Run, client *manage.Client, dura
 	if err := traffic.Finish(ctx); err != nil {
 		return err
 	}
+	defer w.report()
 	return report(before, after)
 }
 
@@ -100,5 +111,6 @@ func report(before, after sample) error {
 	fmt.Printf("dataplane CPU:         %.3f s for each second of line (%.0f ns for a link's millisecond)\n", worker, worker/links*1e6)
 	fmt.Printf("dataplane peak memory: %.1f MB, shared rings and lines included\n", float64(memory)/1e6)
 	fmt.Printf("control plane CPU:     %.3f s for each second of line\n", (after.control-before.control).Seconds()/line)
+	fmt.Printf("supervisor CPU:        %.3f s for each second of line\n", (after.supervisor-before.supervisor).Seconds()/line)
 	return nil
 }

@@ -12,10 +12,10 @@ import (
 type Cause uint8
 
 const (
-	lapdCauses = 24 // where they begin
+	lapdCauses Cause = 24 // where they begin
 	// CauseRestarted is the death of the dataplane process.
 	CauseRestarted Cause = 47
-	causes               = 48
+	causes         Cause = 48
 )
 
 // MTP2Cause is the Cause that stands for one of MTP2's.
@@ -117,7 +117,7 @@ func (s LinkStatus) FailureCauses() (byName map[string]uint64) {
 		return nil
 	}
 	byName = map[string]uint64{}
-	for c := range Cause(causes) {
+	for c := range causes {
 		if n := s.block.history.failures[c].Load(); n != 0 {
 			byName[c.Name()] += uint64(n)
 		}

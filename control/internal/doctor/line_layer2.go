@@ -52,6 +52,16 @@ func (c *linkCase) unitName(unit []byte) string {
 	}
 }
 
+const cureOfFarProving = "the far end probably receives errors: check the transmit direction and the clock source, and that t1 is longer than its proving period"
+
+// provedLongAgo is true of a link that sent only FISUs while it was heard, and began to align before any far end's proving period would have.
+func (c *linkCase) provedLongAgo() bool {
+	const longestProving = 9500 * time.Millisecond // Q.703 §12.3
+	changes, sent := c.status.Changes(), c.passed(true)
+	return len(changes) > 0 && c.heard.began.Sub(changes[len(changes)-1].Time) > max(c.MTP2.T4N, longestProving) &&
+		len(sent) > 0 && !slices.ContainsFunc(sent, func(unit []byte) bool { return c.unitName(unit) != "FISUs" })
+}
+
 // alignment is for an SS7 link that hears its far end, and is not in service (Q.703 §7).
 func (c *linkCase) alignment() *manage.Finding {
 	var units []string
@@ -78,8 +88,9 @@ func (c *linkCase) alignment() *manage.Finding {
 	case sends == "SIO" && !c.Monitor && (c.status.State() == port.LinkAligning || cause == mtp2.CauseT3):
 		return found("not_heard", "the far end sends only SIO, so it does not hear this end", "check the transmit direction: its pair, its timeslot and its rate")
 	case cause == mtp2.CauseT1, last.aligning && (cause == mtp2.CauseSIOS || cause == mtp2.CauseRealigning):
-		return found("proving_fails", fmt.Sprintf("both ends began to prove, and the far end did not finish; %v ago %s", ago, causeText(last.Cause)),
-			"the far end probably receives errors: check the transmit direction and the clock source, and that t1 is longer than its proving period")
+		return found("proving_fails", fmt.Sprintf("both ends began to prove, and the far end did not finish; %v ago %s", ago, causeText(last.Cause)), cureOfFarProving)
+	case (sends == "SIN" || sends == "SIE") && c.provedLongAgo():
+		return found("proving_fails", "this end has proved the link, and the far end still sends "+sends+" after more than a proving period", cureOfFarProving)
 	case c.status.State() == port.LinkAligning:
 		return found("aligning", "it is aligning, and the far end sends "+sends, fmt.Sprintf("wait: proving takes up to %v", c.MTP2.T4N))
 	case !failed:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
+	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
@@ -111,13 +112,12 @@ func (c *linkCase) bitErrors(working bool) *manage.Finding {
 // echoes finds a loop that the marker cannot: of one timeslot, or where there is no free one to mark. It goes by the
 // link test, whose label a real far end turns round (Q.707 §2.2). A traffic generator's other MSUs may well be the same both ways.
 func (c *linkCase) echoes() *manage.Finding {
-	const test, specialTest = 1, 2
 	var sent [][]byte
 	returned := false
 	for _, t := range c.heard.frames[c.id] {
 		unit, _ := c.MTP2.Inspect(t.Frame)
 		switch {
-		case c.Protocol == config.LAPD, unit.MSU == nil, unit.MSU[0]&0x0f != test && unit.MSU[0]&0x0f != specialTest:
+		case c.Protocol == config.LAPD, unit.MSU == nil, !isLinkTest(unit.MSU):
 		case t.Sent:
 			sent = append(sent, t.Frame)
 		default:
@@ -128,6 +128,14 @@ func (c *linkCase) echoes() *manage.Finding {
 		return nil
 	}
 	return c.finding(manage.LineLayer, "looped", "the last link test message that arrived is one that this end had sent, octet for octet", cureOfLoop)
+}
+
+func isLinkTest(msu []byte) bool {
+	if si := mtp3.ServiceIndicator(msu[0] & 0x0f); si != mtp3.Test && si != mtp3.SpecialTest {
+		return false
+	}
+	_, _, _, whole := readTest(msu, mtp3.ITU)
+	return whole
 }
 
 // framing looks for the far end's frames, first as configured and then in every other way.

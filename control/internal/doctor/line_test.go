@@ -126,7 +126,7 @@ func TestNoiseIsNotSignalling(t *testing.T) {
 }
 
 func TestOnlyOurOwnLinkTestIsAnEcho(t *testing.T) {
-	sltm, theirs, isup := []byte{1, 2, 6, 0x81, 1, 0x80, 0, 0, 0x11}, []byte{1, 2, 6, 0x81, 2, 0x40, 0, 0, 0x11}, []byte{1, 2, 3, 0x85, 1, 2}
+	sltm, theirs, isup := []byte{1, 2, 8, 0x81, 1, 0x80, 0, 0, 0x11, 0x10, 7}, []byte{1, 2, 8, 0x81, 2, 0x40, 0, 0, 0x11, 0x10, 7}, []byte{1, 2, 3, 0x85, 1, 2}
 	for i, frames := range [][2][]byte{{sltm, sltm}, {sltm, theirs}, {isup, isup}} {
 		c := caseOf(config.MTP2, 64, nil, nil)
 		if c.heard.frames = map[uint64][]port.Traced{0: {{Sent: true, Frame: frames[0]}, {Frame: frames[1]}}}; (c.echoes() != nil) != (i == 0) {
