@@ -70,7 +70,7 @@ func (s *section) gone() bool { return s.roster != nil && s.roster.lost }
 // allocate returns a free local reference. The numbers keep pace with the clock, once round in T(guard): so one
 // stays frozen after its release (§3.3.2), and a node that restarts with no memory repeats none of late (§3.8).
 func (n *Node) allocate() sccp.Reference {
-	n.reference = max(n.reference, uint64(max(n.now, 0)/max(n.cfg.Settings.TGuard/references, 1)))
+	n.reference = max(n.reference, uint64(max(n.cfg.Epoch+n.now, 0)/max(n.cfg.Settings.TGuard/references, 1)))
 	for {
 		n.reference++
 		if ref := sccp.Reference(n.reference % references); ref != 0 && ref != references-1 && n.sections[ref] == nil {

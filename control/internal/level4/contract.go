@@ -86,6 +86,8 @@ type Config struct {
 	Settings  Settings
 	Titles    *gtt.Table // may be nil
 	Network   Network
+	// Epoch is when now was 0, on a clock that goes on through a crash. Local references keep pace with that.
+	Epoch time.Duration
 	// Tell is given news for the users.
 	Tell func(News)
 	// Observe is told of what an operator would want in a log.

@@ -15,7 +15,8 @@ type Saved struct {
 	Discards     map[string]uint64
 	Available    map[string]uint8 // the users that are, with their congestion levels
 	Remotes      []savedRemote
-	Connections  []savedConnection
+	Connections  []savedConnection // those that have a window or hold data
+	Packed       packed            // the others
 	Reassemblies []savedReassembly
 	Backlog      []savedPending
 	Reference    uint64
@@ -100,8 +101,7 @@ func (f *flow) clone() *flow {
 
 // Save returns the node's state, and leaves the node as it is.
 func (n *Node) Save() Saved {
-	saved := Saved{Counters: n.counters, Discards: n.Status().Discards, Available: map[string]uint8{},
-		Connections: make([]savedConnection, len(n.timers)), Reference: n.reference, Segmentation: n.segmentation}
+	saved := Saved{Counters: n.counters, Discards: n.Status().Discards, Available: map[string]uint8{}, Reference: n.reference, Segmentation: n.segmentation}
 	for name, s := range n.names {
 		if s.up {
 			saved.Available[name] = s.congestion
@@ -110,15 +110,21 @@ func (n *Node) Save() Saved {
 	for id, r := range n.remotes {
 		saved.Remotes = append(saved.Remotes, savedRemote{id.pc, id.ssn, *r})
 	}
-	for i, c := range n.timers {
-		sc := &saved.Connections[i]
-		*sc = savedConnection{Payer: c.payer.save(), Cause: c.cause, Doomed: c.doomed, Class: c.class}
+	saved.Packed.Records = make([]byte, 0, len(n.timers)*packedSize)
+	users := map[string]uint32{}
+	for _, c := range n.timers {
+		sc := savedConnection{Payer: c.payer.save(), Cause: c.cause, Doomed: c.doomed, Class: c.class}
 		for j := range c.ends {
 			s := &c.ends[j]
 			sc.Ends[j] = savedSection{s.save(), flow{}, s.ref, s.far, s.sentAt, s.heardAt, s.timer, s.state, s.roaming, s.gone()}
 			if s.flow != nil {
 				sc.Ends[j].Flow = *s.flow.clone()
 			}
+		}
+		if c.ends[0].flow == nil && c.ends[1].flow == nil {
+			saved.Packed.add(&sc, users)
+		} else {
+			saved.Connections = append(saved.Connections, sc)
 		}
 	}
 	for e := n.oldest.Front(); e != nil; e = e.Next() {
@@ -164,6 +170,9 @@ func (n *Node) Restore(now time.Duration, saved Saved) {
 			n.charge(peer{pc: r.State.Informant}, account{remotes: 1})
 		}
 	}
+	count := len(saved.Connections) + saved.Packed.Count
+	n.sections, n.timers = make(map[sccp.Reference]*section, 2*count), slices.Grow(n.timers, count)
+	saved.Packed.each(n.restoreConnection)
 	for i := range saved.Connections {
 		n.restoreConnection(&saved.Connections[i])
 	}

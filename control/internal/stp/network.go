@@ -63,7 +63,7 @@ func newNetwork(p *Point, c config.Network, titles *gtt.Table) *network {
 	n := &network{Network: c, point: p, titles: titles, clusters: map[mtp3.PointCode]*cluster{}, adjacent: map[mtp3.PointCode]bool{}, routed: map[mtp3.PointCode]bool{},
 		log: peers.Throttled(p.log.With().Str("network", c.Name).Logger())}
 	n.sccp = level4.New(level4.Config{Variant: c.Variant, Indicator: c.Indicator, PointCode: c.PointCode, Aliases: c.Aliases,
-		Settings: c.SCCP, Titles: titles, Network: (*belowSCCP)(n), Tell: n.tellUsers, Observe: n.observe})
+		Settings: c.SCCP, Titles: titles, Network: (*belowSCCP)(n), Tell: n.tellUsers, Epoch: born, Observe: n.observe})
 	return n
 }
 

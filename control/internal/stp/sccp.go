@@ -101,3 +101,6 @@ func (p *Point) Reaches(network string, d *gtt.Destination) bool {
 	}
 	return n.sccp.State(d.PointCode, d.SSN).Available
 }
+
+// born is about when the control plane's clock began, unless it went on from another's.
+var born = time.Duration(time.Now().UnixNano())

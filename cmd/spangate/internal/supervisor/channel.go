@@ -51,6 +51,7 @@ type message struct {
 	Plan      *lines.Plan
 	Level     logging.Level
 	Waiting   bool  // it is to take over
+	Memory    int   // that the process before it has, in bytes
 	PortFiles int   // how many of the files are the port's
 	Sockets   []int // how many each endpoint has
 

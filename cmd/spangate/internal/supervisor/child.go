@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -131,6 +132,7 @@ func (s *servant) carryOut(ctx context.Context, order *message) (err error) {
 			}
 		})
 	case takeOver:
+		defer debug.SetGCPercent(debug.SetGCPercent(-1)) // nearly all that it allocates is kept
 		return s.plane.TakeOver(order.body, order.files)
 	case note:
 		return s.plane.SetFaults(ctx, order.Faults)
@@ -162,8 +164,22 @@ func (s *servant) start(order *message) error {
 	}
 	if s.plane, err = control.New(setup); err == nil {
 		s.run = s.plane.Run
+		warm(order.Memory)
 	}
 	return err
+}
+
+// warm has the kernel map memory for the heap now, since its page faults would be most of the pause of a take-over.
+func warm(size int) {
+	const most = 256 << 20
+	if size <= 0 {
+		return
+	}
+	pages := make([]byte, min(size, most))
+	for i := 0; i < len(pages); i += os.Getpagesize() {
+		pages[i] = 1
+	}
+	runtime.GC()
 }
 
 func (s *servant) prepare(order *message) error {

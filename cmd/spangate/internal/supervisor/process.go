@@ -78,6 +78,14 @@ func (p *process) ask(m *message, limit time.Duration) (answer *message, err err
 	return nil, fmt.Errorf("the %s process ended: %s", p.role, p.fate())
 }
 
+// memory is what the process has of its own, or 0 if that cannot be read.
+func (p *process) memory() int {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid))
+	var size, resident, shared int
+	_, _ = fmt.Sscan(string(text), &size, &resident, &shared)
+	return (resident - shared) * os.Getpagesize()
+}
+
 // fate is for a process that has ended.
 func (p *process) fate() string { return cmp.Or(p.killed, p.cmd.ProcessState.String()) }
 

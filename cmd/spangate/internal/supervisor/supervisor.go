@@ -93,6 +93,9 @@ func (s *supervisor) posts() []*post { return []*post{&s.dataplane, &s.control} 
 func (s *supervisor) launch(r role, program *os.File, waiting bool) (*process, error) {
 	source := s.Running()
 	order := &message{Verb: start, Path: source.Path, body: source.Text, Plan: &s.plan, Level: s.level, Waiting: waiting, files: s.shared.Files()}
+	if waiting {
+		order.Memory = s.control.memory()
+	}
 	if order.PortFiles = len(order.files); r == controlRole {
 		endpoints, err := s.sockets.Open(source.Config)
 		if err != nil {
