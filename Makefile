@@ -56,7 +56,7 @@ peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers
 
 deps:
-	@bench/install packages gcc libc6-dev bzip2 ethtool iproute2 nftables openssl tshark \
+	@bench/install packages gcc libc6-dev bzip2 chromium ethtool iproute2 nftables openssl tshark \
 		libpri-dev libss7-dev libusrsctp-dev libosmocore-dev libspandsp-dev dahdi-source \
 		snmp libnetsnmptrapd40
 	@bench/install programs $(BUILD)/programs snmptrapd $$(apt-cache show promtool >/dev/null 2>&1 && echo promtool || echo prometheus)

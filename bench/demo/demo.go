@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"time"
 
 	"github.com/spangate/spangate/bench/internal/load"
@@ -30,11 +31,17 @@ type Options struct {
 	Gateway func(ctx context.Context, configPath string) error
 	RunDir  string
 	Out     io.Writer
+	// PagePort is the live page's, on loopback. If it is zero or taken, a free one is used.
+	PagePort uint16
 }
 
 // Run runs the demo. It returns an error unless traffic flowed both ways on both links, and none was lost.
 func Run(ctx context.Context, o Options) error {
-	run, err := load.Prepare(load.Plan{Dir: o.Dir, SS7: 1, ISDN: 1, Rate: rate})
+	page, err := pageAddress(o.PagePort, o.Out)
+	if err != nil {
+		return err
+	}
+	run, err := load.Prepare(load.Plan{Dir: o.Dir, SS7: 1, ISDN: 1, Rate: rate, Extra: fmt.Sprintf("[monitor]\nlisten = %q", page)})
 	if err != nil {
 		return err
 	}
@@ -43,7 +50,10 @@ func Run(ctx context.Context, o Options) error {
 	defer fail()
 	stopGateway := background(fail, func(ctx context.Context) error { return o.Gateway(ctx, run.ConfigPath) })
 	client := manage.NewClient(o.RunDir)
-	_, _ = client.Status(ctx) // answered once the gateway listens; an INIT sent sooner would have to wait for its timer
+	// It is answered once the gateway listens; an INIT sent sooner would have to wait for its timer.
+	if _, err := client.Status(ctx); err == nil {
+		fmt.Fprintf(o.Out, "The live page: http://%s/\n", page)
+	}
 	stopLoad := background(fail, run.Drive)
 
 	v := newView(o.Out, run)
@@ -58,6 +68,18 @@ func Run(ctx context.Context, o Options) error {
 		v.conclude()
 	}
 	return lost
+}
+
+// pageAddress has no fixed port of its own, which could keep a real gateway from starting, or be scraped in its place.
+func pageAddress(port uint16, out io.Writer) (string, error) {
+	free, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+	if err != nil && port != 0 {
+		fmt.Fprintf(out, "The page takes another port: %v\n", err)
+		return pageAddress(0, out)
+	} else if err != nil {
+		return "", fmt.Errorf("finding a free port on loopback: %w", err)
+	}
+	return free.Addr().String(), free.Close()
 }
 
 // background runs work until stop is called, and calls ended when it returns.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+	"github.com/spangate/spangate/cmd/spangate/internal/visible"
 	"github.com/spangate/spangate/control/config"
 )
 
@@ -54,8 +56,13 @@ func checkCommand() *cobra.Command {
 }
 
 func printJSON[T any](w io.Writer, value T) error {
-	e := json.NewEncoder(w)
+	var encoded bytes.Buffer
+	e := json.NewEncoder(&encoded)
 	e.SetIndent("", "  ")
 	e.SetEscapeHTML(false)
-	return e.Encode(value)
+	if err := e.Encode(value); err != nil {
+		return err
+	}
+	_, err := w.Write(visible.JSON(encoded.Bytes()))
+	return err
 }

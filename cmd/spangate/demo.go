@@ -18,11 +18,13 @@ import (
 
 func demoCommand(runDir *rundir.Choice) *cobra.Command {
 	var duration time.Duration
+	var port uint16
 	c := &cobra.Command{
 		Use:   "demo",
 		Short: "Run the gateway on a simulated line, with built-in far ends and ASPs",
 		Long: "Run the gateway on a simulated E1 with one SS7 link and one D channel, and send numbered\n" +
-			"traffic through it both ways. The exit status is 0 only if traffic flowed and none was lost.",
+			"traffic through it both ways. It serves the live page on loopback, and prints its address.\n" +
+			"The exit status is 0 only if traffic flowed and none was lost.",
 		Example: "  spangate demo --duration 10s",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
@@ -31,14 +33,15 @@ func demoCommand(runDir *rundir.Choice) *cobra.Command {
 			}
 			ctx, stop := untilStopped(c.Context())
 			defer stop()
-			return runDemo(ctx, *runDir, duration)
+			return runDemo(ctx, *runDir, duration, port)
 		},
 	}
 	c.Flags().DurationVar(&duration, "duration", 0, "end after traffic has flowed this long (default: run until interrupted)")
+	c.Flags().Uint16Var(&port, "port", 0, "serve the page on this port, if it is free (default: any that is)")
 	return c
 }
 
-func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration) error {
+func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration, port uint16) error {
 	scratch, err := rundir.Scratch()
 	if err != nil {
 		return err
@@ -52,8 +55,8 @@ func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration) 
 		return err
 	}
 	defer dir.Release()
-	fmt.Printf("In another terminal: %s status --run-dir %s\n", os.Args[0], dir.Path)
-	return demo.Run(ctx, demo.Options{Duration: duration, Dir: scratch, RunDir: dir.Path, Out: os.Stdout,
+	fmt.Printf("In another terminal: %s status --watch --run-dir %s\n", os.Args[0], dir.Path)
+	return demo.Run(ctx, demo.Options{Duration: duration, Dir: scratch, RunDir: dir.Path, Out: os.Stdout, PagePort: port,
 		Gateway: func(ctx context.Context, configPath string) error {
 			source, err := provision.ReadSource(configPath)
 			if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"syscall"
@@ -15,25 +16,44 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
+	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+	"github.com/spangate/spangate/cmd/spangate/internal/visible"
+	"github.com/spangate/spangate/cmd/spangate/internal/watch"
 	"github.com/spangate/spangate/control/manage"
 )
 
-const statusTimeout = 10 * time.Second
+const (
+	statusTimeout = 10 * time.Second
+	leastInterval = 100 * time.Millisecond
+)
 
 func statusCommand(runDir *rundir.Choice) *cobra.Command {
-	var asJSON bool
+	var asJSON, watching bool
+	var interval time.Duration
 	c := &cobra.Command{
 		Use:     "status",
 		Short:   "Show the state of the running gateway",
-		Example: "  spangate status --json | jq '.links[] | select(.state != \"up\")'",
+		Example: "  spangate status --watch\n  spangate status --json | jq '.links[] | select(.state != \"up\")'",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
+			if c.Flags().Changed("interval") && (!watching || interval < leastInterval) {
+				return usage.Errorf("--interval goes with --watch, and is at least %v", leastInterval)
+			}
 			ctx, cancel := context.WithTimeout(c.Context(), statusTimeout)
 			defer cancel()
-			status, err := manage.NewClient(runDir.Path()).Status(ctx)
+			client := manage.NewClient(runDir.Path())
+			status, err := client.Status(ctx)
 			switch {
 			case err != nil:
 				return unreachable(runDir.Path(), err)
+			case watching:
+				ctx, stop := untilStopped(c.Context())
+				defer stop()
+				w := watch.Watch{Gateway: client, Interval: interval, Explain: func(err error) error { return unreachable(runDir.Path(), err) }}
+				if asJSON {
+					return w.JSON(ctx, os.Stdout, os.Stderr)
+				}
+				return w.Show(ctx, os.Stdin, os.Stdout)
 			case asJSON:
 				return printJSON(c.OutOrStdout(), status)
 			}
@@ -41,6 +61,8 @@ func statusCommand(runDir *rundir.Choice) *cobra.Command {
 		},
 	}
 	c.Flags().BoolVar(&asJSON, "json", false, "print JSON, with every counter")
+	c.Flags().BoolVar(&watching, "watch", false, "keep showing timeslots, paths, rates, alarms and the diagnosis; with --json, a status on each line")
+	c.Flags().DurationVar(&interval, "interval", time.Second, "with --watch, the time between updates")
 	return c
 }
 
@@ -60,7 +82,7 @@ func printStatus(out io.Writer, s manage.Status) error {
 	w := newColumns(out)
 	fmt.Fprintf(w, "supervisor %d, dataplane %d, control %d\n", s.Processes.Supervisor, s.Processes.Dataplane, s.Processes.Control)
 	if f := s.Processes.Faults; f.LastFault != "" {
-		fmt.Fprintf(w, "restarts after a fault: dataplane %d, control %d; the last: %s\n", f.DataplaneRestarts, f.ControlRestarts, f.LastFault)
+		fmt.Fprintf(w, "restarts after a fault: dataplane %d, control %d; the last: %s\n", f.DataplaneRestarts, f.ControlRestarts, visible.Text(f.LastFault))
 	}
 	fmt.Fprintln(w, "\nSPAN\tSTATE\tALARMS\tLOST\tIO")
 	for _, span := range s.Spans {
@@ -71,7 +93,7 @@ func printStatus(out io.Writer, s manage.Status) error {
 		if span.Fault != "" {
 			mechanism += ": " + span.Fault
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%s\n", span.Name, span.State, orDash(span.Alarms...), span.LostFrames, mechanism)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%s\n", span.Name, span.State, orDash(span.Alarms...), span.LostFrames, visible.Text(mechanism))
 	}
 	fmt.Fprintln(w, "\nLINK\tSTATE\tPROTOCOL\tSPAN\tRX PDUS\tTX PDUS\tFAILURES\tBAD FRAMES\tDISCARDS")
 	for _, l := range s.Links {
