@@ -154,7 +154,7 @@ func (c *Change) addLink(d *device, s *span, source driver.Span, cfg Link, runni
 		return nil, err
 	}
 	l := &link{worker: c.worker, device: d, rings: c.cfg.Port.LineSide(cfg.Number), called: true,
-		tenure: &tenure{id: c.cfg.Port.LinkID(cfg.Number), name: cfg.Name, timeslot: cfg.Timeslot & 31, span: s, opened: channel, reserved: running}}
+		aside: &aside{tenure: tenure{id: c.cfg.Port.LinkID(cfg.Number), name: cfg.Name, timeslot: cfg.Timeslot & 31, span: s, opened: channel, reserved: running}}}
 	c.added = append(c.added, l)
 	return l, l.build(cfg)
 }

@@ -49,32 +49,28 @@ type report struct {
 
 // link joins a channel to its layer 2, and that to the shared rings.
 type link struct {
-	// A turn without traffic stays within the fields down to device.
-	octets    driver.Octets
-	layer2    layer2
-	decoder   *hdlc.Decoder
-	encoder   *hdlc.Encoder
-	timers    time.Duration // when layer 2 needs a tick
-	watchAt   time.Duration // when to look at the Up ring again
-	called    bool          // the control plane has rung, or a command is waiting
-	stirred   bool          // something other than repeated fill has happened in this turn
-	lost      bool          // HDLC alignment, and no good frame has come since
-	lineUp    bool
-	observed  bool // repeated frames matter too: to a trace, to a probe, or on a D channel
-	fillNoted bool // the recorder has the fill that is being sent
-	worker    *Worker
-
-	frames   driver.Frames
-	repeater driver.Repeater // the same, if it is one
-	refillAt time.Duration
-	echo     *echo
-	device   *device
-	mode     Mode
-
-	rxOctets, txOctets uint32     // not yet published
+	// A turn without an MSU stays within the first two cache lines, which end with the recorder.
+	octets             driver.Octets
+	layer2             layer2
+	decoder            *hdlc.Decoder
+	encoder            *hdlc.Encoder
+	timers             time.Duration // when layer 2 needs a tick
+	watchAt            time.Duration // when to look at the Up ring again
+	called             bool          // the control plane has rung, or a command is waiting
+	stirred            bool          // something other than repeated fill has happened in this turn
+	lost               bool          // HDLC alignment, and no good frame has come since
+	lineUp             bool
+	observed           bool       // repeated frames matter too: to a trace, to a probe, or on a D channel
+	fillNoted          bool       // the recorder has the fill that is being sent
 	cause              port.Cause // of the change of state in this turn
 	failed             bool       // in this turn
+	worker             *Worker
+	device             *device
+	mode               Mode
+	rxOctets, txOctets uint32 // not yet published
 	recorder
+
+	tape port.Tape
 
 	rings port.LineSide
 	upward
@@ -82,11 +78,22 @@ type link struct {
 	cursor, limit port.Position
 	published     report // what the link counts itself is rare, and goes straight to the rings
 
+	*aside
+}
+
+// aside is what a busy link on a timeslot does not touch. Apart, it leaves thousands of links fewer cache lines and pages to miss.
+type aside struct {
+	frames   driver.Frames
+	repeater driver.Repeater // the same, if it is one
+	refillAt time.Duration
+	echo     *echo
+
 	// missed is the events that found even their own room in Up full. Of a run of
 	// them only the last release and the last event of all still mean anything.
 	missed [2]port.Record
 
-	*tenure
+	onlookers
+	tenure
 }
 
 // build gives the link its framing and its layer 2.

@@ -1,22 +1,29 @@
 package dataplane
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/spangate/spangate/dataplane/port"
+	"github.com/spangate/spangate/mtp2"
 )
 
 // foldFor is how long the copies of a FISU or an LSSU are counted before a trace is told of them.
 const foldFor = time.Second
 
-// recorder keeps a link's last frames, and gives them to a trace.
+// recorder decides which of a link's frames go to its tape, and to a trace.
 type recorder struct {
-	tape port.Tape
-	// fills has the last unit of each direction if that was short enough to be fill, and otherwise 0.
+	// fills has the last unit of each direction if that was short enough to be fill.
 	fills   [2]packedFill
 	maxFill uint8 // 0 on a D channel, which has none
 	traced  bool
+	// untaped is when the FISU in fills passed, in milliseconds that wrap, if the tape has yet to get it. Two come with each MSU, each in a turn of
+	// its own, and the tape is a cache miss. So it gets only the last before something goes wrong.
+	untaped [2]uint32
+}
 
+// onlookers is what a link needs only while it is observed.
+type onlookers struct {
 	copies [2]int           // of fills, that the trace has not been told of
 	told   [2]time.Duration // when it last was
 
@@ -25,14 +32,16 @@ type recorder struct {
 
 // packedFill is a FISU or an LSSU, in a form that is quick to compare.
 type packedFill struct {
-	octets uint64
+	octets [8]byte
 	length uint8
 }
 
 func packFill(frame []byte) (f packedFill) {
+	var word uint64
 	for i, octet := range frame {
-		f.octets |= uint64(octet) << (8 * i)
+		word |= uint64(octet) << (8 * i & 63)
 	}
+	binary.LittleEndian.PutUint64(f.octets[:], word)
 	f.length = uint8(len(frame))
 	return f
 }
@@ -44,13 +53,32 @@ func (l *link) note(now time.Duration, how port.Passage, frame []byte, copies in
 		fill = packFill(frame)
 	}
 	repeated := fill.length != 0 && fill == l.fills[how]
-	if !repeated {
+	switch {
+	case repeated:
+	case fill.length == 0:
+		l.untaped[how] = 0
+		l.tape.Add(l.worker.origin+now, how, frame)
+	case fill.length+mtp2.MinMSU-1 == l.maxFill && !l.observed:
+		l.untaped[how] = max(uint32(now/time.Millisecond)+1, 1)
+	default:
+		l.tapeFISUs()
 		l.tape.Add(l.worker.origin+now, how, frame)
 	}
 	if l.traced {
 		l.trace(now, how, frame, copies, repeated)
 	}
 	l.fills[how] = fill
+}
+
+func (l *link) tapeFISUs() {
+	now := l.worker.now
+	for how, at := range l.untaped {
+		if fill := &l.fills[how]; at != 0 {
+			age := time.Duration(uint32(now/time.Millisecond)+1-at) * time.Millisecond
+			l.tape.Add(l.worker.origin+min(now.Truncate(time.Millisecond)+time.Millisecond-age, now), port.Passage(how), fill.octets[:fill.length])
+		}
+	}
+	l.untaped = [2]uint32{}
 }
 
 func (l *link) trace(now time.Duration, how port.Passage, frame []byte, copies int, repeated bool) {
@@ -66,12 +94,8 @@ func (l *link) trace(now time.Duration, how port.Passage, frame []byte, copies i
 
 // unfold tells the trace of the copies that have been counted.
 func (l *link) unfold(now time.Duration, how port.Passage) {
-	if fill := l.fills[how]; l.copies[how] > 0 && fill.length > 0 {
-		var frame [8]byte
-		for i := range frame {
-			frame[i] = byte(fill.octets >> (8 * i))
-		}
-		l.worker.trace.Write(l.id, l.worker.origin+now, how, l.copies[how], frame[:fill.length])
+	if fill := &l.fills[how]; l.copies[how] > 0 && fill.length > 0 {
+		l.worker.trace.Write(l.id, l.worker.origin+now, how, l.copies[how], fill.octets[:fill.length])
 	}
 	l.copies[how], l.told[how] = 0, now
 }
@@ -88,6 +112,7 @@ func (l *link) noteRepeats(now time.Duration, frame []byte, copies int) {
 }
 
 func (l *link) noteDamaged(now time.Duration) {
+	l.tapeFISUs()
 	l.tape.AddDamaged(l.worker.origin + now)
 	if l.traced {
 		l.worker.trace.Write(l.id, l.worker.origin+now, port.FrameDamaged, 1, nil)
@@ -101,6 +126,7 @@ func (l *link) observe(traced bool, probe *port.ProbeWriter) {
 			l.unfold(l.worker.now, port.FrameReceived)
 			l.unfold(l.worker.now, port.FrameSent)
 		}
+		l.tapeFISUs()
 		l.fills, l.copies = [2]packedFill{}, [2]int{}
 	}
 	l.traced, l.probe = traced, probe
@@ -109,6 +135,7 @@ func (l *link) observe(traced bool, probe *port.ProbeWriter) {
 
 // fail counts a failure, and keeps the frames that led to it.
 func (l *link) fail(cause port.Cause) {
+	l.tapeFISUs()
 	l.rings.KeepFailure(&l.tape, cause)
 	l.rings.Fail(cause)
 	l.cause, l.failed = cause, true

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -101,7 +102,18 @@ func TestAFailureKeepsItsCauseAndItsFrames(t *testing.T) {
 	if len(kept) != 1 || len(kept[0].Frames) < 20 || r.port.FailureFrames(1) != nil {
 		t.Fatalf("it kept %+v", kept)
 	}
+	if !slices.ContainsFunc(kept[0].Frames, func(f port.Traced) bool { return len(f.Frame) == 3 && !f.Sent }) {
+		t.Errorf("the far end's last FISU is missing from %+v", kept[0].Frames)
+	}
 	if end := kept[0].Frames[len(kept[0].Frames)-1]; end.Sent || !bytes.HasSuffix(end.Frame, []byte{1, 3}) {
 		t.Errorf("the last frame is %+v, and not the far end's SIOS", end)
+	}
+}
+
+// At 448 bytes the allocator begins each link on a cache line, and spreads them over all of the cache's sets.
+func TestALinkKeepsItsShape(t *testing.T) {
+	var l link
+	if size, hot := unsafe.Sizeof(l), unsafe.Offsetof(l.tape); size <= 416 || size > 448 || hot > 128 {
+		t.Errorf("a link has %d bytes, of which %d are hot; run BenchmarkTurn before and after", size, hot)
 	}
 }

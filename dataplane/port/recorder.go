@@ -16,7 +16,7 @@ const (
 // Tape holds a link's last frames, in the worker's own memory. Each frame is followed by its time, and then by a
 // word with its length, passage and copies. So it is read from the end, and writing need not know what it overwrites.
 type Tape struct {
-	data *[8 * tapeWords]byte
+	data []byte // not a pointer to an array, whose check for nil would be a cache miss for each frame
 	// at is where the next frame goes. The frames of the lap before end at lapEnd.
 	at, lapEnd uint16
 }
@@ -24,7 +24,7 @@ type Tape struct {
 const trailerSize = 16
 
 // NewTape returns an empty tape.
-func NewTape() Tape { return Tape{data: new([8 * tapeWords]byte)} }
+func NewTape() Tape { return Tape{data: make([]byte, 8*tapeWords)} }
 
 // Add records a frame. The time is by [Clock].
 func (t *Tape) Add(at time.Duration, how Passage, frame []byte) {
@@ -73,7 +73,7 @@ func (k *keptTape) keep(t *Tape, linkID uint64, cause Cause) {
 	k.time.Store(int64(Clock()))
 	k.ends.Store(uint32(t.lapEnd)<<16 | uint32(t.at))
 	k.cause.Store(uint32(cause))
-	k.data = *t.data
+	copy(k.data[:], t.data)
 	k.serial.Store(serial + 1)
 }
 
@@ -124,6 +124,7 @@ func (k *keptTape) read(linkID uint64) (r Recording, whole bool) {
 	at, lapEnd := min(int(uint16(ends)), len(data)), min(int(ends>>16), len(data))
 	r.Frames = rewind(rewind(nil, linkID, data[:at]), linkID, data[at:max(at, lapEnd)])
 	slices.Reverse(r.Frames)
+	slices.SortStableFunc(r.Frames, func(a, b Traced) int { return a.Time.Compare(b.Time) }) // a FISU may have been added late
 	return r, true
 }
 
