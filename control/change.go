@@ -12,6 +12,8 @@ import (
 
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/internal/backhaul"
+	"github.com/spangate/spangate/control/internal/monitor/alarm"
+	"github.com/spangate/spangate/control/internal/monitor/trap"
 	"github.com/spangate/spangate/control/internal/stp"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/control/transport"
@@ -70,7 +72,9 @@ func (p *Plane) Commit(ctx context.Context, c *Change, endpoints [][]*os.File, r
 		c.setup.Management = p.setup.Management
 		p.setup, p.point, p.spans = c.setup, c.point, newSpanLog(c.setup, &p.spans)
 		p.restore(state, fresh)
+		p.traps.Configure(p.setup.Config.SNMP, c.secrets.SNMP)
 		p.tracer.Follow(p.setup.Config, p.setup.Port, p.endpoints)
+		p.hub.SetTap(p.tracer.Tap())
 		return nil
 	})
 }
@@ -80,11 +84,15 @@ const stateVersion = 1
 
 // state is all that a control plane knows and the shared memory does not.
 type state struct {
-	Relay     backhaul.Saved
-	Point     stp.Saved
-	Cleared   manage.Status
-	Faults    manage.Faults
-	Transport []byte // between processes
+	Relay   backhaul.Saved
+	Point   stp.Saved
+	Cleared manage.Status
+	Faults  manage.Faults
+
+	// These are only between processes.
+	Transport []byte
+	Alarms    alarm.State
+	Traps     trap.State
 }
 
 func (p *Plane) save() *state {
@@ -108,6 +116,9 @@ func (p *Plane) HandOver(ctx context.Context, give func(stopped time.Time, state
 	defer func() { _, _ = ask(ctx, p, func() int { return p.hub.Shed(false) }) }()
 	return p.whenSettled(ctx, func() bool { return p.hub.Shed(true) == 0 }, func() (err error) {
 		stopped, s := time.Now(), p.save()
+		traps, resume := p.traps.Pause()
+		defer resume()
+		s.Alarms, s.Traps = p.watch.Save(), traps
 		var files []*os.File
 		if s.Transport, files, err = p.hub.Save(p.endpoints); err != nil {
 			return err
@@ -136,6 +147,7 @@ func (p *Plane) TakeOver(encoded []byte, files []*os.File) error {
 		return fmt.Errorf("taking over the associations: %w", err)
 	}
 	p.restore(&s, nil)
+	p.watchFrom(s.Alarms, s.Traps)
 	p.spans.catchUp()
 	return nil
 }

@@ -38,10 +38,6 @@ func named[T any](all []T, name string, nameOf func(*T) string) *T {
 	return nil
 }
 
-func (p *Patient) linkStatus(name string) *manage.Link {
-	return named(p.Status.Links, name, func(l *manage.Link) string { return l.Name })
-}
-
 // Examine diagnoses the things of a name and what they rest on, or with no name everything.
 func (p *Patient) Examine(ctx context.Context, lines *Lines, name string) manage.Diagnosis {
 	var examinations []func() *manage.Finding

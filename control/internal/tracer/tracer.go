@@ -171,12 +171,18 @@ func (t *Tracer) leave(r *reader) {
 	t.changed()
 }
 
-// Tap returns what the hub's tap should be now.
+// Tap returns what the hub's tap should be now: nil while no reader wants an association.
 func (t *Tracer) Tap() transport.Tap {
-	if len(*t.readers.Load()) == 0 {
-		return nil
+	cfg := t.scene.Load().config
+	for _, r := range *t.readers.Load() {
+		if slices.ContainsFunc(cfg.Endpoints, func(e config.Endpoint) bool { return r.wants(e.Name) }) ||
+			slices.ContainsFunc(cfg.ASPs, func(a config.ASP) bool { return r.wants(a.Name) }) ||
+			slices.ContainsFunc(cfg.PeerLinks, func(l config.PeerLink) bool { return r.wants(l.Name) }) ||
+			slices.ContainsFunc(cfg.Gateways, func(g config.Gateway) bool { return r.wants(g.Name) }) {
+			return t.tap
+		}
 	}
-	return t.tap
+	return nil
 }
 
 func (t *Tracer) tap(e *transport.Endpoint, c transport.Conn, session transport.Session, sent bool, stream uint16, message []byte) {
