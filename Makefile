@@ -58,8 +58,8 @@ peers: deps
 deps:
 	@bench/install packages gcc libc6-dev bzip2 chromium ethtool iproute2 nftables openssl tshark \
 		libpri-dev libss7-dev libusrsctp-dev libosmocore-dev libspandsp-dev dahdi-source \
-		snmp libnetsnmptrapd40
-	@bench/install programs $(BUILD)/programs snmptrapd $$(apt-cache show promtool >/dev/null 2>&1 && echo promtool || echo prometheus)
+		snmp libnetsnmptrapd40 smitools
+	@bench/install programs $(BUILD)/programs snmptrapd erlang-snmp $$(apt-cache show promtool >/dev/null 2>&1 && echo promtool || echo prometheus)
 
 go:
 	@bench/install go $(BUILD)

@@ -18,6 +18,8 @@ import (
 	"github.com/spangate/spangate/control/internal/backhaul"
 	"github.com/spangate/spangate/control/internal/doctor"
 	"github.com/spangate/spangate/control/internal/monitor"
+	"github.com/spangate/spangate/control/internal/monitor/alarm"
+	"github.com/spangate/spangate/control/internal/monitor/trap"
 	"github.com/spangate/spangate/control/internal/stp"
 	"github.com/spangate/spangate/control/internal/tracer"
 	"github.com/spangate/spangate/control/manage"
@@ -56,6 +58,9 @@ type Plane struct {
 	tracer    *tracer.Tracer
 	listener  *doctor.Lines
 	gate      monitor.Gate
+	secrets   config.Secrets // as the process began
+	watch     *alarm.Watch
+	traps     *trap.Sender
 	asking    chan func() // for the goroutine that owns the state to run
 }
 
@@ -75,6 +80,8 @@ func New(s Setup) (*Plane, error) {
 	if err != nil {
 		return nil, errors.Join(err, hub.Close())
 	}
+	p.secrets = c.secrets
+	p.watchFrom(alarm.State{}, trap.State{})
 	return p, nil
 }
 
@@ -94,6 +101,8 @@ func (p *Plane) Run(ctx context.Context) error {
 	routes := p.routes()
 	p.gate.Start(ctx, routes, p.log)
 	defer p.gate.Shut()
+	go p.keepWatch(ctx)
+	go p.traps.Run(ctx)
 	server := &http.Server{
 		Handler:           routes,
 		ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,

@@ -3,6 +3,9 @@ package control
 import (
 	"time"
 
+	"github.com/rs/zerolog"
+
+	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/dataplane/port"
 )
@@ -40,6 +43,7 @@ type spanLog struct {
 type loggedSpan struct {
 	alarms port.Alarms
 	remark uint32 // its serial
+	log    *zerolog.Logger
 }
 
 // newSpanLog goes on from an earlier one, if there is one.
@@ -53,6 +57,7 @@ func newSpanLog(s Setup, earlier *spanLog) spanLog {
 		was, found := known[c.Name]
 		if !found {
 			was.alarms = port.Red // as every span starts
+			was.log = new(peers.Throttled(s.Log))
 		}
 		l.logged = append(l.logged, was)
 	}
@@ -63,7 +68,7 @@ func newSpanLog(s Setup, earlier *spanLog) spanLog {
 func (l *spanLog) catchUp() {
 	for i := range l.logged {
 		span := l.setup.Port.Span(i)
-		l.logged[i] = loggedSpan{span.Alarms(), span.RemarkSerial()}
+		l.logged[i].alarms, l.logged[i].remark = span.Alarms(), span.RemarkSerial()
 	}
 }
 
@@ -74,7 +79,7 @@ func (l *spanLog) check(now time.Duration) {
 	l.due = now + spanCheck
 	for i, was := range l.logged {
 		span, name := l.setup.Port.Span(i), l.setup.Config.Spans[i].Name
-		is := loggedSpan{span.Alarms(), span.RemarkSerial()}
+		is := loggedSpan{span.Alarms(), span.RemarkSerial(), was.log}
 		l.logged[i] = is
 		if is.remark != was.remark {
 			l.remark(name, span)
@@ -82,9 +87,9 @@ func (l *spanLog) check(now time.Duration) {
 		switch is.alarms {
 		case was.alarms:
 		case 0:
-			l.setup.Log.Info().Str("span", name).Msg("span up")
+			is.log.Info().Str("span", name).Msg("span up")
 		default:
-			l.setup.Log.Warn().Str("span", name).Strs("alarms", is.alarms.Names()).Msg("span down")
+			is.log.Warn().Str("span", name).Strs("alarms", is.alarms.Names()).Msg("span down")
 		}
 	}
 }

@@ -44,6 +44,7 @@ func execute() int {
 	root.InitDefaultHelpFlag() // or --help would seem to take the next word as its value
 	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), initCommand(), decode.Command(),
 		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir), doctorCommand(&runDir), traceCommand(&runDir))
+	root.AddCommand(alarmsCommand(&runDir), eventsCommand(&runDir))
 	for _, t := range tables {
 		root.AddCommand(t.command(&runDir))
 	}

@@ -45,11 +45,6 @@ type Host struct {
 	dialAt    time.Duration
 }
 
-// Throttled keeps one flapping link or wayward peer from flooding the log.
-func Throttled(log zerolog.Logger) zerolog.Logger {
-	return log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
-}
-
 // New returns a host with the configuration's endpoints and ASPs that are the owner's, and no AS.
 func New(cfg *config.Config, owner Owner, clock func() time.Duration, log zerolog.Logger) *Host {
 	h := &Host{owner: owner, log: log, strangers: Throttled(log), clock: clock, mishaps: NewMishaps(), active: map[*sgp.ASP]bool{}, protocols: map[string]config.Protocol{},
