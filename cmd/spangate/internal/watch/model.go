@@ -128,7 +128,7 @@ func judgeSpan(s *manage.Span) (level, string) {
 	if l == off || len(s.Alarms) == 0 {
 		return l, word
 	}
-	return min(l, impaired), strings.Join(s.Alarms, ", ")
+	return min(l, impaired), strings.Join(s.Alarms, ", ") + " alarm"
 }
 
 func interpret(s *manage.Status) *model {

@@ -55,7 +55,7 @@ func (v *view) take(s *sample) {
 
 func (v *view) verdict() line {
 	if v.silence != nil {
-		return v.state(bad, "The gateway is not answering")
+		return v.state(bad, "No answer from the gateway")
 	}
 	var down, hurt, stopped int
 	for _, t := range v.model.all {

@@ -14,17 +14,17 @@ function ceiling(peak) {
 function runs(times, values, span, top, interval) {
   const all = [], end = times.at(-1);
   times.forEach((time, i) => {
-    if (end - time > span) return;
+    if (end - time > span + interval / 2) return;
     if (all.length === 0 || time - times[i - 1] > 3 * interval) all.push([]);
-    all.at(-1).push([Math.round(size * (1 - (end - time) / span)), Math.round(size * (1 - values[i] / top))]);
+    all.at(-1).push([Math.round(size * Math.max(0, 1 - (end - time) / span)), Math.round(size * (1 - values[i] / top))]);
   });
   return all;
 }
 
 export function graph({history, interval}, title, things, lines) {
   const {times} = history, series = lines.map(([, counter]) => history.sum(things, counter));
-  const top = ceiling(Math.max(0, ...series.flat())), known = times.at(-1) - times[0];
-  const span = interval * ([30, 60, 120].find(samples => samples * interval >= known) ?? depth);
+  const top = ceiling(Math.max(0, ...series.flat())), known = times.at(-1) - times[0] || 0;
+  const span = interval * ([30, 60, 120].find(samples => (samples + 5) * interval >= known) ?? depth);
   const [first, second] = series.map(values => runs(times, values, span, top, interval));
   const line = all => all.map(run => `M${run.join('L')}`).join('');
   const figure = n => n === undefined ? '–' : n < 1e4 ? rate(n) : compact(n);

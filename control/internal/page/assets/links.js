@@ -20,7 +20,7 @@ const counter = n => h('td', {class: n > 0 ? 'figure' : 'figure nil'}, count(n))
 function row(link, {history, chosen}) {
   return h('tr', {class: link.name === chosen && 'chosen'},
     h('th', {scope: 'row'}, h('button', {'data-link': link.name}, name(link.name))), h('td', null, state(link)),
-    h('td', null, link.protocol.toUpperCase()), h('td', null, name(link.span), ' ', note(timeslots(link))), h('td', null, name(link.as ?? link.linkset ?? '')),
+    h('td', null, link.protocol.toUpperCase()), h('td', null, name(link.span), link.timeslot > 0 && note(` / ${timeslots(link)}`)), h('td', null, name(link.as ?? link.linkset ?? '')),
     [RX, TX].map(way => h('td', {class: 'figure'}, rate(history.latest(link.key, way)))), h('td', {class: 'figure'}, occupancy(link, history)),
     counter(link.failures), counter(link.bad_frames), counter(Object.values(link.discards).reduce((a, b) => a + b, 0)));
 }

@@ -34,7 +34,7 @@ function judgeLink(link, level3) {
 function judgeSpan(span) {
   const [level, word] = judge(span);
   if (level === 'off' || !span.alarms?.length) return [level, word];
-  return [level === 'ok' ? 'warn' : level, span.alarms.join(', ')];
+  return [level === 'ok' ? 'warn' : level, `${span.alarms.join(', ')} alarm`];
 }
 
 // An ASP may be a standby, but an AS or a gateway that is inactive carries nothing.

@@ -25,7 +25,7 @@ function linkNodes(links) {
 function aspNodes(asps) {
   const shown = asps.length > mostASPs ? [...asps].sort(worstFirst).slice(0, mostASPs) : asps;
   return [
-    shown.map(asp => node(asp, note(['ASP', asp.remote, asp.association?.rtt_ms > 0 && `${asp.association.rtt_ms.toFixed(1)} ms`].filter(Boolean).join(' · ')),
+    shown.map(asp => node(asp, note(['ASP', asp.remote, asp.association?.rtt_ms > 0 && `${asp.association.rtt_ms.toFixed(2)} ms`].filter(Boolean).join(' · ')),
       asp.info && h('bdi', {class: 'note info', title: asp.info}, asp.info))),
     asps.length > mostASPs && note(plural(asps.length - mostASPs, 'more ASP')),
   ];
