@@ -32,16 +32,15 @@ const (
 	spelledInfo = `\u009b31m\u202egnp`
 )
 
-// aspWithInfo connects to the gateway of m2ua.toml as mgc-a, with an Info String.
-func aspWithInfo(t *testing.T, info string) net.Conn {
+// awkwardASP connects to the gateway of m2ua.toml as mgc-a, with awkwardInfo.
+func awkwardASP(t *testing.T) {
 	t.Helper()
 	conn, err := net.Dial("tcp", "127.0.0.1:2904")
 	must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	up := xua.Begin(nil, xua.ASPUp).Uint32(xua.TagASPIdentifier, 1).Bytes(xua.TagInfoString, []byte(info)).End()
+	up := xua.Begin(nil, xua.ASPUp).Uint32(xua.TagASPIdentifier, 1).Bytes(xua.TagInfoString, []byte(awkwardInfo)).End()
 	_, err = conn.Write(xua.Begin(up, xua.ASPActive).End())
 	must(t, err)
-	return conn
 }
 
 // browser is a tab of Chromium. The test fails if the page throws, or does what its policy forbids.

@@ -36,7 +36,7 @@ func watchOnTerminal(t *testing.T, g *gateway, environment ...string) *watcher {
 	must(t, err)
 
 	c := exec.Command(spangate(), "status", "--watch", "--interval", "100ms", "--run-dir", g.dir)
-	c.Stdin, c.Stdout, c.Stderr, c.Env = line, line, line, append(environment, "TERM=xterm")
+	c.Stdin, c.Stdout, c.Stderr, c.Env = line, line, line, append([]string{"TERM=xterm"}, environment...)
 	c.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	w := &watcher{process: &process{t: t, cmd: c, ended: make(chan struct{})}, keyboard: keyboard, line: line}
 	w.modes = w.currentModes()
@@ -116,7 +116,7 @@ func TestWatchingOnATerminal(t *testing.T) {
 		return
 	}
 	g := runGateway(t, example(t, "m2ua.toml"))
-	aspWithInfo(t, awkwardInfo)
+	awkwardASP(t)
 	w := watchOnTerminal(t, g, "LANG=C.UTF-8")
 	w.resize(200, 40)
 	w.shows(`not in service.*ALARMS +\d+ raised.*DIAGNOSIS.* saw .* do .*SPANS.*lab +✕.*pstn-0 ✕ down +→ AS softswitch ● active +→ ASP mgc-a ● active .*` +
@@ -168,7 +168,7 @@ func TestNoCommandPassesOnAPeersControls(t *testing.T) {
 		return
 	}
 	g := runGateway(t, example(t, "m2ua.toml"))
-	aspWithInfo(t, awkwardInfo)
+	awkwardASP(t)
 	g.until("the Info String is whole in JSON", func(s manage.Status) bool { return s.ASPs[0].Info == awkwardInfo })
 	for words, hasInfo := range map[string]bool{
 		"status": false, "asp list": false, "status --json": true, "asp list --json": true, "asp show mgc-a": true, "asp show mgc-a --json": true,

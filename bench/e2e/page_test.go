@@ -47,7 +47,7 @@ func drive(t *testing.T, run *load.Run) {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() { ended <- run.Drive(ctx) }()
-	t.Cleanup(func() { cancel(); <-ended })
+	t.Cleanup(func() { cancel(); must(t, <-ended) })
 }
 
 func TestThePageShowsTrafficAndFaults(t *testing.T) {
@@ -121,7 +121,7 @@ func TestThePageKeepsTextAsTextAndSaysWhenTheGatewayIsSilent(t *testing.T) {
 	const token = "a-token-for-this-test-alone-0123456789"
 	must(t, os.WriteFile(filepath.Join(filepath.Dir(path), "token"), []byte(token), 0o600))
 	g := runGatewayFile(t, path)
-	aspWithInfo(t, awkwardInfo)
+	awkwardASP(t)
 	b := openPage(t, strings.Replace(pageAddress, "//", "//anybody:"+token+"@", 1))
 
 	b.shows("#paths", regexp.QuoteMeta(name)+".*"+regexp.QuoteMeta(`<img src=x onerror=alert(1)>\u001b[2J`)+".*"+regexp.QuoteMeta(spelledInfo))
