@@ -74,7 +74,7 @@ func measure(ctx context.Context, traffic *load.Run, duration time.Duration, w *
 	if err != nil {
 		return err
 	}
-	if err := w.during(ctx, runDir, traffic.Links[0].Name, duration); err != nil {
+	if err := w.alternate(ctx, runDir, traffic.Links[0].Name, duration, before.status.Processes); err != nil {
 		return err
 	}
 	after, err := takeSample(ctx, client)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +20,34 @@ type watchers struct {
 
 	records, lost, scrapes uint64
 	scraped                int64
+	added                  []float64 // to the CPU time of the three processes, in each pair of windows
+}
+
+// alternate runs them in every other window, since the machine's speed drifts by more than they cost.
+func (w *watchers) alternate(ctx context.Context, runDir, link string, d time.Duration, p manage.Processes) error {
+	const window = time.Second
+	if !w.trace && !w.scrape {
+		return w.during(ctx, runDir, link, d)
+	}
+	used := func() (total time.Duration) {
+		for _, pid := range []int{p.Supervisor, p.Dataplane, p.Control} {
+			own, _ := cpuTime(pid) // a process that has gone fails the run anyway
+			total += own
+		}
+		return total
+	}
+	for end := time.Now().Add(d); time.Now().Before(end); {
+		var shares [2]float64
+		for i, each := range []*watchers{{}, w} {
+			had, began := used(), time.Now()
+			if err := each.during(ctx, runDir, link, window-10*time.Millisecond); err != nil {
+				return err
+			}
+			shares[i] = float64(used()-had) / float64(time.Since(began))
+		}
+		w.added = append(w.added, 100*(shares[1]/shares[0]-1))
+	}
+	return nil
 }
 
 // during runs them for a time.
@@ -68,12 +97,19 @@ func (w *watchers) poll(ctx context.Context, runDir string) error {
 			return errors.Join(fmt.Errorf("scraping /metrics: %s", response.Status), err)
 		}
 		w.scraped = size
-		<-tick
+		select {
+		case <-tick:
+		case <-ctx.Done():
+		}
 	}
 	return nil
 }
 
 func (w *watchers) report() {
+	if n := len(w.added); n > 0 {
+		slices.Sort(w.added)
+		fmt.Printf("CPU added by watching: %.1f%%, the median of %d pairs of seconds; the quartiles are %.1f%% and %.1f%%\n", w.added[n/2], n, w.added[n/4], w.added[3*n/4])
+	}
 	if w.trace {
 		fmt.Printf("trace of one link:     %d records, %d lost\n", w.records, w.lost)
 	}

@@ -111,10 +111,10 @@ func TestLibpriCompletesCallsOverIUA(t *testing.T) {
 
 const gatewayMAC, bankMAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 
-// channelBank starts tdmoe_peer at the far end of tdm0, and returns it with its frame socket.
-func channelBank(t *testing.T, line, timeslot string) (*process, string) {
+// channelBank starts tdmoe_peer at the far end of tdm0, and returns it with the frame socket of timeslot 16.
+func channelBank(t *testing.T, line string) (*process, string) {
 	path := filepath.Join(scratch(t), "bank.sock")
-	bank := start(t, testbed.Peer(t, "tdmoe_peer"), "tdm1", gatewayMAC, line, "0", timeslot, path)
+	bank := start(t, testbed.Peer(t, "tdmoe_peer"), "tdm1", gatewayMAC, line, "0", "16", path)
 	eventually(t, "the channel bank listens", func() bool { _, err := os.Stat(path); return err == nil })
 	return bank, path
 }
@@ -145,7 +145,7 @@ func TestLibss7CompletesCallsOverTDMoE(t *testing.T) {
 			if span := g.status().Spans[0]; span.IO != tc.io || span.State != manage.Down || span.Alarms[0] != "red" {
 				t.Fatalf("with no far end the span is %+v; want it red, on %s", span, tc.io)
 			}
-			bank, socket := channelBank(t, tc.line, "16")
+			bank, socket := channelBank(t, tc.line)
 			port, toASP := tapMessages(t, "127.0.0.1:2904")
 			path, toLine := tapFrames(t, socket)
 			runSS7Switch(t, aspConfig(t, port, "127.0.0.2"), false)
@@ -170,7 +170,7 @@ func TestLibpriCompletesCallsOverTDMoE(t *testing.T) {
 	}
 	testbed.Veth(t, "tdm0", gatewayMAC, "tdm1", bankMAC)
 	runGateway(t, example(t, "iua.toml", `driver = "socket"`, `driver = "tdmoe"`, `path = "pri.sock"`, "interface = \"tdm0\"\npeer = \""+bankMAC+`"`))
-	_, socket := channelBank(t, "e1", "16")
+	_, socket := channelBank(t, "e1")
 	runISDNSwitch(t, aspConfig(t, 0, "127.0.0.1"))
 	completes(t, start(t, testbed.Peer(t, "pri_peer"), "-t", "80", socket, "connect", "cpe", "euro", "call", "50"), 50)
 }

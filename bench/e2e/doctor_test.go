@@ -136,7 +136,7 @@ func TestTheDoctorExaminesTheHost(t *testing.T) {
 	}
 	g := &gateway{process: without("-bpf,-sys_admin", "run", "-c", path, "--run-dir", filepath.Dir(path)), dir: filepath.Dir(path)}
 	g.says("gateway running")
-	channelBank(t, "e1", "16")
+	channelBank(t, "e1")
 	g.diagnosed("", "no_af_xdp", "CAP_BPF")
 	start(t, testbed.Tool(t, "taskset"), "-c", "0", "sha1sum", "/dev/zero")
 	g.diagnosed("", "shared_cpu", "isolcpus=0")

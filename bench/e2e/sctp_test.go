@@ -117,7 +117,7 @@ func TestCallsOverALossyAssociation(t *testing.T) {
 	nft(t, "add table ip t; add chain ip t in { type filter hook input priority 0; }; add rule ip t in meta l4proto sctp numgen random mod 100 < 5 drop")
 	frames := sniff(t)
 	g := runGateway(t, example(t, "tdmoe.toml"))
-	_, socket := channelBank(t, "e1", "16")
+	_, socket := channelBank(t, "e1")
 	port := behindBridge(t, usrsctpBridge(t, nil, "connect", theirs, "127.0.0.1", "2904"), m2ua.PPID)
 	runSS7Switch(t, aspConfig(t, port, "127.0.0.1"), false)
 	ss7Calls(t, socket, "itu", calls, "-r", "50")

@@ -27,10 +27,11 @@ var (
 	tcapEnd, _ = hex.DecodeString("6406490400000007")
 )
 
-func title(t *testing.T, text string, ssn sccp.SSN) sccp.Address {
+// title is an address of an HLR.
+func title(t *testing.T, text string) sccp.Address {
 	digits, err := sccp.ParseDigits(text)
 	must(t, err)
-	return sccp.Address{HasSSN: true, SSN: ssn, Title: sccp.Title{Form: sccp.Full, Plan: sccp.E164, Nature: sccp.International, Digits: digits}}
+	return sccp.Address{HasSSN: true, SSN: 6, Title: sccp.Title{Form: sccp.Full, Plan: sccp.E164, Nature: sccp.International, Digits: digits}}
 }
 
 // runHLR is a SUA ASP. It ends each dialogue, accepts each connection, and sends back what comes on one.
@@ -103,14 +104,14 @@ func (s *msc) converse() {
 	t := s.t
 	own := sccp.Address{Routing: sccp.OnSSN, HasPointCode: true, PointCode: 1, HasSSN: true, SSN: 8}
 	query := sccp.Message{Type: sccp.UDT, Class: 1, ReturnOnError: true, HasCalled: true, HasCalling: true,
-		Called: title(t, "9990100001", 6), Calling: own, Data: tcapBegin}
+		Called: title(t, "9990100001"), Calling: own, Data: tcapBegin}
 	s.send(query)
 	if m := s.expect(sccp.UDT); !bytes.Equal(m.Data, tcapEnd) || m.Calling.Title.Digits != query.Called.Title.Digits {
 		t.Errorf("the answer is %+v", m)
 	}
 
 	stray := query
-	stray.Called = title(t, "99902", 6)
+	stray.Called = title(t, "99902")
 	s.send(stray)
 	if m := s.expect(sccp.UDTS); m.Cause != sccp.ReturnNoAddress || !bytes.Equal(m.Data, tcapBegin) {
 		t.Errorf("the returned message is %+v", m)
@@ -221,7 +222,7 @@ func TestAHundredThousandConnectionsOutliveAnUpgrade(t *testing.T) {
 	runHLR(t, 0)
 	s := dialMSC(t, 0, mtp3.ITU)
 	g.until("both are active", allActive)
-	called, far := title(t, "99901", 6), map[sccp.Reference]sccp.Reference{}
+	called, far := title(t, "99901"), map[sccp.Reference]sccp.Reference{}
 	for first := 0; first < total; first += burst {
 		for n := range burst {
 			s.send(sccp.Message{Type: sccp.CR, Class: 2, Source: sccp.Reference(1 + first + n), HasCalled: true, Called: called})

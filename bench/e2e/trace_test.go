@@ -117,7 +117,7 @@ func TestASlowReaderLosesRecordsAndNotTraffic(t *testing.T) {
 	own := sccp.Address{Routing: sccp.OnSSN, HasSSN: true, SSN: 8}
 	for range 100 { // four records each, and together more than every buffer holds
 		for range 200 {
-			s.send(sccp.Message{Type: sccp.UDT, HasCalled: true, HasCalling: true, Called: title(t, "99901", 6), Calling: own, Data: make([]byte, 200)})
+			s.send(sccp.Message{Type: sccp.UDT, HasCalled: true, HasCalling: true, Called: title(t, "99901"), Calling: own, Data: make([]byte, 200)})
 		}
 		for range 200 {
 			s.expect(sccp.UDT)

@@ -99,7 +99,7 @@ func TestRegistrationsAndConnectionsOutliveAnUpgradeAndAReload(t *testing.T) {
 	hlr, err := sua.Dial(patient(t), aspConfig(t, 0, "127.0.0.1"))
 	must(t, err)
 	t.Cleanup(func() { _ = hlr.Close() })
-	context, err := hlr.Register(patient(t), sua.Registration{Destinations: []sccp.Address{title(t, "4470", 6)}})
+	context, err := hlr.Register(patient(t), sua.Registration{Destinations: []sccp.Address{title(t, "4470")}})
 	must(t, err)
 	must(t, hlr.Activate(patient(t)))
 	hears := func(want sua.Type) (m sua.Message) {
@@ -110,7 +110,7 @@ func TestRegistrationsAndConnectionsOutliveAnUpgradeAndAReload(t *testing.T) {
 		return m
 	}
 	s := dialMSC(t, 0, mtp3.ITU)
-	s.send(sccp.Message{Type: sccp.CR, Class: 2, Source: 42, HasCalled: true, Called: title(t, "447012", 6)})
+	s.send(sccp.Message{Type: sccp.CR, Class: 2, Source: 42, HasCalled: true, Called: title(t, "447012")})
 	request := hears(sua.CORE).SCCP
 	must(t, hlr.Send(patient(t), sua.Message{Context: context, HasContext: true, SCCP: sccp.Message{Type: sccp.CC, Class: 2, Source: 7, Destination: request.Source}}))
 	far := s.expect(sccp.CC).Source

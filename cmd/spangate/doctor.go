@@ -15,6 +15,7 @@ import (
 	"github.com/spangate/spangate/cmd/spangate/internal/host"
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
+	"github.com/spangate/spangate/cmd/spangate/internal/visible"
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
 )
@@ -85,7 +86,7 @@ func printDiagnosis(w io.Writer, d manage.Diagnosis) {
 		if len(f.Passed) > 0 {
 			fmt.Fprintf(w, "  right: %s\n", strings.Trim(fmt.Sprint(f.Passed), "[]"))
 		}
-		fmt.Fprintf(w, "  saw:   %s\n  do:    %s\n\n", f.Saw, f.Cure)
+		fmt.Fprintf(w, "  saw:   %s\n  do:    %s\n\n", visible.Text(f.Saw), visible.Text(f.Cure))
 	}
 	if d.Omitted > 0 {
 		fmt.Fprintf(w, "%d more links are down, and were not examined; name one.\n", d.Omitted)
