@@ -123,7 +123,7 @@ func TestTheDoctorFindsNothingWrongWithAGatewayThatWorks(t *testing.T) {
 
 func TestTheDoctorExaminesTheHost(t *testing.T) {
 	needRoot(t, "dropping capabilities")
-	if t.Parallel(); !testbed.Isolate(t) {
+	if !testbed.Isolate(t) { // not beside other tests, as it keeps a CPU busy
 		return
 	}
 	testbed.Veth(t, "tdm0", gatewayMAC, "tdm1", bankMAC)
