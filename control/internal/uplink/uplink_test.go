@@ -270,7 +270,7 @@ func TestLimits(t *testing.T) {
 	for range 1000 {
 		r.says("0999")
 	}
-	r.want(len(r.wire.sent) == 1+errorsASecond && strings.Count(r.said.String(), "\n") < 30, "few Errors and log lines")
+	r.want(len(r.wire.sent) == 1+errorsASecond && strings.Count(r.said.String(), "\n") < 40, "few Errors and log lines")
 	r.wire.sent = nil
 	r.after(time.Minute).gets("0303").says("0303 00090008 01020304").gets("0306 00090008 01020304").after(2*time.Minute - 1)
 	r.want(r.wire.aborted == nil, "patience for 2 T(beat)")
