@@ -197,6 +197,7 @@ func TestOneASPUsesTwoGateways(t *testing.T) {
 	use(0)
 	use(1)
 	g.stop()
+	next(t, a, m2ua.ReleaseIndication)
 	use(0)
 	runGatewayFile(t, second)
 	use(1) // once the ASP has returned there by itself

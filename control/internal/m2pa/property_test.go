@@ -43,7 +43,7 @@ func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 			e.connected(e.now, tap{e})
 			e.start(e.now, true)
 			p.settle(rapid.IntRange(0, 3).Draw(t, "head start"))
-			e.replace(t, func(*config.PeerLink) {})
+			e.replace(func(*config.PeerLink) {})
 		}
 		p.settle(20)
 		for _, step := range rapid.SliceOfN(rapid.IntRange(0, 35), 100, 600).Draw(t, "steps") {
@@ -62,7 +62,7 @@ func TestAnM2PALinkLosesAndRepeatsNothing(t *testing.T) {
 			case 12:
 				e.setOutage(!e.local)
 			case 13, 14:
-				e.replace(t, func(*config.PeerLink) {})
+				e.replace(func(*config.PeerLink) {})
 			default:
 				e.wait(ms)
 			}

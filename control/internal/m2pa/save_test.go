@@ -15,7 +15,7 @@ import (
 )
 
 // replace gives the end a new machine, restored from the old.
-func (e *end) replace(t rapid.TB, edit func(*config.PeerLink)) {
+func (e *end) replace(edit func(*config.PeerLink)) {
 	saved, cfg, w := savetest.Carry(Saved{Links: map[string]savedLink{"": e.save()}}).Links[""], e.cfg, e.wire
 	cfg.Blocked = e.local
 	edit(&cfg)
@@ -61,7 +61,7 @@ func TestReplacingALinkChangesNothing(t *testing.T) {
 func (e *end) change(t *testing.T, edit func(*config.PeerLink), want ...string) {
 	t.Helper()
 	e.trace = nil
-	e.replace(t, edit)
+	e.replace(edit)
 	if e.wait(0); !slices.Equal(e.trace, want) {
 		t.Fatalf("got %s; want %s", e.trace, want)
 	}

@@ -151,7 +151,7 @@ func TestAScreenDecidesAndCounts(t *testing.T) {
 	for _, m := range []mtp3.MSU{isup(10, 20, 0, 0), isup(20, 1, 0, 0), isup(10, 1, 0, 0), isup(11, 1, 0, 0)} {
 		a.send(m)
 	}
-	if counts, sent := r.routing(0).Screen, r.toLine(); fmt.Sprint(counts) != "[1 1 2]" || len(sent) != 1 {
+	if counts, sent := r.routing().Screen, r.toLine(); fmt.Sprint(counts) != "[1 1 2]" || len(sent) != 1 {
 		t.Errorf("the rules counted %v, and the line got %v", counts, sent)
 	}
 }

@@ -103,7 +103,9 @@ func (r *restoration) registerAgain() {
 				return c
 			}
 			for _, m := range joiners[s.Name] {
-				m.grant(claim())
+				if _, status := m.grant(claim()); status != m3ua.Registered {
+					r.log.Warn().Str("asp", m.Name).Str("as", s.Name).AnErr("cause", status).Msg("a registration ends, as the configuration no longer allows it")
+				}
 			}
 			if c := claim(); s.Registered && len(r.saved.Host.ASes[s.Name].Members) == 0 && c.holder == nil && !c.clashes && r.contexts[s.Context] == 0 {
 				r.create(c) // it is pending

@@ -166,9 +166,10 @@ func (r *rig) released() bool { return r.line.Up.Tail() == r.line.Up.Head() }
 
 func (r *rig) discards(cause string) uint64 { return r.Networks()[0].Discards[cause] }
 
-func (r *rig) routing(i int) *manage.Routing {
+// routing is of the first AS.
+func (r *rig) routing() *manage.Routing {
 	var status manage.AS
-	r.AddRouting(r.now, r.Core.ASes()[i], &status)
+	r.AddRouting(r.now, r.Core.ASes()[0], &status)
 	return cmp.Or(status.M3UA, status.SUA)
 }
 

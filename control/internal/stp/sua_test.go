@@ -165,7 +165,7 @@ func TestAConnectionStaysOnItsASP(t *testing.T) {
 			t.Fatalf("connection %d: its ASP got %+v, and the other %+v", n, got, other)
 		}
 	}
-	if n := *r.routing(0).Connections; n != 32 {
+	if n := *r.routing().Connections; n != 32 {
 		t.Errorf("the status has %d connections", n)
 	}
 }
@@ -316,7 +316,7 @@ func TestDraft13RefusesAKeyChangeWithAnError(t *testing.T) {
 func TestAClassGoesOnlyToAnASPThatTakesIt(t *testing.T) {
 	r := newRig(t, withSUA).settled()
 	y := r.upAt("s", 2)
-	y.registers(&sua.Capabilities{Classes: 0b11}, sua.Registration{Destinations: []sccp.Address{at(2, 6)}})
+	_, _ = y.registers(&sua.Capabilities{Classes: 0b11}, sua.Registration{Destinations: []sccp.Address{at(2, 6)}})
 	y.say(xua.ASPActive, "").drain(func(sent) {})
 	request := func(n uint8) {
 		r.fromLine(r.msuOf(n, sccp.Message{Type: sccp.CR, Class: 2, Source: sccp.Reference(n), HasCalled: true, Called: at(2, 6)}))
@@ -352,7 +352,7 @@ gtt = [{prefix = "999", to = {dpc = 2, ssn = 6}}]`).settled()
 	a.drain(onData(func(d m3ua.Message) {
 		var m sccp.Message
 		_ = sccp.Parse(mtp3.ITU, d.MSU.Data, &m)
-		got = append(got, fmt.Sprint(m.Called.SSN, m.Data))
+		got = append(got, fmt.Sprintf("%d %v", m.Called.SSN, m.Data))
 	}))
 	if want := []string{"6 [1]", "7 [2]", "0 [3]"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
@@ -373,7 +373,7 @@ func TestTranslatingBetweenALineAndSUAAllocatesNothing(t *testing.T) {
 		a.session.Progress()
 		r.line.Down.Release(r.line.Down.Head())
 	})
-	if s := r.routing(0); allocations != 0 || s.RxMSUs < runs || s.TxMSUs < runs {
+	if s := r.routing(); allocations != 0 || s.RxMSUs < runs || s.TxMSUs < runs {
 		t.Errorf("%v allocations, with %+v", allocations, s)
 	}
 }

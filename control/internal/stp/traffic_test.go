@@ -128,7 +128,7 @@ func TestNothingStaleIsSent(t *testing.T) {
 	}
 	r.wait(time.Second)
 	r.lineHears("80 01800000 14 0a00") // TFP
-	if got := r.active(0).numbers(); got != nil || r.routing(0).Discarded != 1 {
+	if got := r.active(0).numbers(); got != nil || r.routing().Discarded != 1 {
 		t.Errorf("after T(r) the ASP got %v", got)
 	}
 	r.lineHears("80 01800000 54 0a00") // TFA
