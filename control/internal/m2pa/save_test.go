@@ -44,7 +44,7 @@ func TestReplacingALinkChangesNothing(t *testing.T) {
 				}
 			}
 			if step>>2&3 == 0 {
-				twins[1].replace(rt, func(*config.PeerLink) {})
+				twins[1].replace(func(*config.PeerLink) {})
 			}
 		}
 		var seen [2]string
