@@ -30,6 +30,7 @@ func (s *supervisor) Apply(ctx context.Context, next *provision.Source, disturbe
 	unused := next
 	defer func() { unused.Close() }()
 	return s.do(ctx, func() error {
+		defer s.reloading("Changing the configuration")()
 		old := s.Running()
 		begun, err := s.change(next, disturbed)
 		if err == nil {
@@ -115,6 +116,7 @@ const takeOverLimit = 2 * time.Second
 // restartControl replaces the control process with one of the binary that is now on disk.
 // The old one waits with its state untouched until the new one has accepted it.
 func (s *supervisor) restartControl() (done manage.Restart, err error) {
+	defer s.reloading("Replacing the control process")()
 	old := s.control.process
 	program, err := os.Open(s.installed)
 	if err != nil {

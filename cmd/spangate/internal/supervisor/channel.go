@@ -46,6 +46,8 @@ const (
 type message struct {
 	Verb  verb   `json:",omitempty"`
 	Error string `json:",omitempty"`
+	// Version is the sender's, in start and its answer.
+	Version string `json:",omitempty"`
 
 	Path      string `json:",omitempty"`
 	Plan      *lines.Plan

@@ -21,6 +21,7 @@ import (
 
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
+	"github.com/spangate/spangate/cmd/spangate/internal/version"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/dataplane/port"
@@ -94,6 +95,9 @@ func (s *servant) obey(done chan<- error) {
 			return
 		}
 		answer := new(message)
+		if order.Verb == start {
+			answer.Version = version.Own().Version
+		}
 		if err = s.carryOut(ctx, order); err != nil {
 			answer.Error = err.Error()
 		}

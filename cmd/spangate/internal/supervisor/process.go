@@ -33,6 +33,7 @@ type process struct {
 	ended   chan struct{}
 	killed  string // why the supervisor did, if it did
 	started time.Time
+	version string
 }
 
 // launch returns when the child has carried out its first order.
@@ -41,10 +42,13 @@ func launch(r role, program *os.File, order *message) (*process, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting the %s process: %w", r, err)
 	}
-	if err := p.order(order, slowLimit); err != nil {
+	answer, err := p.ask(order, slowLimit)
+	if err != nil {
 		p.kill("it did not start")
 		return nil, err
 	}
+	closeAll(answer.files)
+	p.version = answer.Version
 	return p, nil
 }
 
@@ -126,13 +130,13 @@ func spawn(r role, program *os.File) (p *process, err error) {
 	return p, err
 }
 
-// execUnprivileged is for the control plane, as it parses what strangers send. It runs as nobody if we are
-// root and that user can run the binary, and otherwise as ourselves without capabilities.
+// execUnprivileged is for the control plane, as it parses what strangers send. It runs as nobody if we may
+// change users and that user can run the binary, and otherwise as ourselves without capabilities.
 func execUnprivileged(program *os.File) (*process, error) {
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return nil, fmt.Errorf("setting no_new_privs: %w", err)
 	}
-	if os.Geteuid() == 0 {
+	if mayChangeUser() {
 		if p, err := execute(controlRole, program, &syscall.Credential{Uid: nobody, Gid: nobody}); err == nil {
 			return p, nil
 		}
@@ -144,6 +148,22 @@ func execUnprivileged(program *os.File) (*process, error) {
 	return execute(controlRole, program, nil)
 }
 
+// mayChangeUser reports whether a child of this thread can be another user with no capabilities, and still be killed.
+func mayChangeUser() bool {
+	if os.Geteuid() == 0 {
+		return true
+	}
+	const needed = 1<<unix.CAP_SETUID | 1<<unix.CAP_SETGID | 1<<unix.CAP_KILL
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var sets [2]unix.CapUserData
+	if unix.Capget(&header, &sets[0]) != nil || sets[0].Effective&needed != needed {
+		return false
+	}
+	// Only root loses its capabilities by a change of user. Ambient ones go with the inheritable ones (capabilities(7)).
+	sets[0].Inheritable, sets[1].Inheritable = 0, 0
+	return unix.Capset(&header, &sets[0]) == nil
+}
+
 // execute runs an open binary, which is so the same even if the one on disk has been replaced.
 func execute(r role, program *os.File, as *syscall.Credential) (*process, error) {
 	own, childs, err := newChannel()
@@ -153,7 +173,7 @@ func execute(r role, program *os.File, as *syscall.Credential) (*process, error)
 	defer func() { _ = childs.Close() }()
 	p := &process{channel: own, role: r, ended: make(chan struct{}), started: time.Now(), cmd: &exec.Cmd{
 		Path: fmt.Sprint("/proc/self/fd/", programFD), Args: []string{os.Args[0], childFlag + string(r)},
-		Stderr: os.Stderr, ExtraFiles: []*os.File{childs, program}, SysProcAttr: &syscall.SysProcAttr{Credential: as},
+		Env: childEnvironment(), Stderr: os.Stderr, ExtraFiles: []*os.File{childs, program}, SysProcAttr: &syscall.SysProcAttr{Credential: as},
 	}}
 	if err := p.cmd.Start(); err != nil {
 		if inner, is := errors.AsType[*fs.PathError](err); is {

@@ -11,12 +11,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
 	"github.com/spangate/spangate/cmd/spangate/internal/logging"
 	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
+	"github.com/spangate/spangate/cmd/spangate/internal/version"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/control/config"
 	"github.com/spangate/spangate/control/manage"
@@ -38,6 +40,9 @@ type supervisor struct {
 	dataplane, control post
 	faults             manage.Faults
 
+	manager *manager
+	serving bool // the manager has been told so
+
 	jobs    chan func()
 	stopped chan struct{}
 }
@@ -45,7 +50,8 @@ type supervisor struct {
 // Run runs the gateway until ctx ends. It fails only if the gateway cannot start.
 func Run(ctx context.Context, source *provision.Source, dir *rundir.Dir, level logging.Level) (err error) {
 	s := &supervisor{log: logging.New("supervisor", level), level: level, dir: dir, jobs: make(chan func()), stopped: make(chan struct{}),
-		dataplane: post{role: dataplaneRole}, control: post{role: controlRole}}
+		dataplane: post{role: dataplaneRole}, control: post{role: controlRole}, manager: newManager()}
+	defer s.manager.close()
 	s.source.Store(source)
 	defer func() { s.Running().Close() }()
 	if s.installed, err = installedPath(); err != nil {
@@ -80,6 +86,8 @@ func Run(ctx context.Context, source *provision.Source, dir *rundir.Dir, level l
 	}
 	s.log.Info().Int("spans", len(source.Config.Spans)).Int("links", len(source.Config.Links)).Ints("cpus", s.plan.CPUs()).Msg("gateway running")
 	s.watch(ctx)
+	s.manager.expect(jobLimit)
+	s.manager.tell(daemon.SdNotifyStopping, "Taking the links out of service")
 	close(s.stopped)
 	stopServing()
 	s.log.Info().Msg("gateway stopping")
@@ -92,7 +100,8 @@ func (s *supervisor) posts() []*post { return []*post{&s.dataplane, &s.control} 
 // launch starts a child with what is in force.
 func (s *supervisor) launch(r role, program *os.File, waiting bool) (*process, error) {
 	source := s.Running()
-	order := &message{Verb: start, Path: source.Path, body: source.Text, Plan: &s.plan, Level: s.level, Waiting: waiting, files: s.shared.Files()}
+	order := &message{Verb: start, Path: source.Path, body: source.Text, Plan: &s.plan, Level: s.level, Waiting: waiting, files: s.shared.Files(),
+		Version: version.Own().Version}
 	if waiting {
 		order.Memory = s.control.memory()
 	}

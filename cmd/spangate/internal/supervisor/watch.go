@@ -22,6 +22,9 @@ const (
 	hangsAfter  = 5
 )
 
+// jobLimit is more than the limits of a change's orders and of its undoing together. A supervisor that takes longer is stuck.
+const jobLimit = 4*slowLimit + 8*quickLimit
+
 // post is the place of a child.
 type post struct {
 	*process // nil while there is none
@@ -50,10 +53,18 @@ func (s *supervisor) watch(ctx context.Context) {
 	watchdog := time.NewTicker(watchPeriod)
 	defer watchdog.Stop()
 	for {
+		var starting <-chan time.Time
+		if !s.serving {
+			starting = time.After(5 * time.Millisecond)
+		}
+		s.manager.expect(2 * watchPeriod)
 		select {
+		case <-starting:
+			s.announceIfServing()
 		case <-ctx.Done():
 			return
 		case job := <-s.jobs:
+			s.manager.expect(jobLimit)
 			job()
 		case <-s.dataplane.gone():
 			s.mourn(&s.dataplane, &s.faults.DataplaneRestarts)
@@ -64,14 +75,17 @@ func (s *supervisor) watch(ctx context.Context) {
 		case <-s.control.due:
 			s.refill(&s.control)
 		case <-watchdog.C:
-			var workers []*port.Bell
-			for i := range s.plan.CPUs() {
-				workers = append(workers, s.shared.WorkerBell(i))
-			}
-			s.dataplane.feel(workers...)
+			s.dataplane.feel(s.workerBells()...)
 			s.control.feel(s.shared.ControlBell())
 		}
 	}
+}
+
+func (s *supervisor) workerBells() (all []*port.Bell) {
+	for i := range s.plan.CPUs() {
+		all = append(all, s.shared.WorkerBell(i))
+	}
+	return all
 }
 
 // feel kills a process in which a loop has stopped turning.
@@ -109,10 +123,13 @@ func (s *supervisor) mourn(p *post, count *int) {
 func (s *supervisor) retry(p *post, fault string) {
 	p.due, p.pause = time.After(p.pause), min(max(2*p.pause, firstPause), longestPause)
 	s.faults.LastFault = fmt.Sprintf("%s: %s: %s", time.Now().UTC().Format(time.RFC3339), p.role, fault)
+	s.announce("")
 	s.report()
 }
 
 func (s *supervisor) refill(p *post) {
+	s.manager.expect(jobLimit)
+	defer s.announce("")
 	var err error
 	if p.process, err = s.launch(p.role, p.program, false); err != nil {
 		s.log.Error().Str("child", string(p.role)).Err(err).Msg(fmt.Sprint("it did not start; trying again in ", p.pause))
