@@ -69,7 +69,7 @@ func (p *Plane) Commit(ctx context.Context, c *Change, endpoints [][]*os.File, r
 		state, fresh := p.save(), setOf(renewed)
 		state.Cleared.Links = slices.DeleteFunc(state.Cleared.Links, func(l manage.Link) bool { return fresh[l.Name] })
 		p.hub.Disown()
-		c.setup.Management = p.setup.Management
+		c.setup.Management, c.setup.Versions = p.setup.Management, p.setup.Versions
 		p.setup, p.point, p.spans = c.setup, c.point, newSpanLog(c.setup, &p.spans)
 		p.restore(state, fresh)
 		p.traps.Configure(p.setup.Config.SNMP, c.secrets.SNMP)

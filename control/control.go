@@ -39,6 +39,8 @@ type Setup struct {
 	Log        zerolog.Logger
 	// Open opens the files that the configuration names. If it is nil, [os.Open] does.
 	Open func(path string) (io.ReadCloser, error)
+	// Versions is for the status.
+	Versions manage.Versions
 }
 
 // Plane is a control plane. Its methods, but TakeOver and Run, are for while Run runs, on other goroutines.

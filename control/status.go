@@ -18,7 +18,7 @@ import (
 func (p *Plane) rawStatus() manage.Status {
 	cfg, shared := p.setup.Config, p.setup.Port
 	s := manage.Status{
-		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid(), Faults: p.faults},
+		Processes: manage.Processes{Supervisor: os.Getppid(), Dataplane: shared.DataplanePID(), Control: os.Getpid(), Faults: p.faults, Versions: p.setup.Versions},
 		Spans:     []manage.Span{}, Links: []manage.Link{}, Endpoints: []manage.Endpoint{}, ASes: []manage.AS{}, ASPs: []manage.ASP{},
 		Workers: workerStatus(shared), Transit: p.transit.histogram(),
 	}

@@ -64,7 +64,8 @@ func (r *release) contents(f format, a arch) ([]file, error) {
 		}
 		all = append(all, docs...)
 	}
-	return all, nil
+	pages, err := r.manuals()
+	return append(all, pages...), err
 }
 
 // scripts are the maintainer scripts: after installing, before removing, and after removing.

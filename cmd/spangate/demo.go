@@ -47,7 +47,7 @@ func runDemo(ctx context.Context, runDir rundir.Choice, duration time.Duration, 
 		return err
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()
-	dir, err := rundir.Claim(runDir.Path())
+	dir, err := rundir.Claim(runDir.Own())
 	if err != nil && !runDir.Given() { // the demo runs anywhere, and beside a real gateway
 		dir, err = rundir.Claim(scratch)
 	}

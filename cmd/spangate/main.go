@@ -45,7 +45,7 @@ func execute() int {
 	root.AddCommand(runCommand(&runDir), demoCommand(&runDir), checkCommand(), statusCommand(&runDir), initCommand(), decode.Command(),
 		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir), doctorCommand(&runDir), traceCommand(&runDir))
 	root.AddCommand(alarmsCommand(&runDir), eventsCommand(&runDir))
-	root.AddCommand(versionCommand())
+	root.AddCommand(versionCommand(), manualCommand())
 	for _, t := range tables {
 		root.AddCommand(t.command(&runDir))
 	}

@@ -30,7 +30,7 @@ func runCommand(runDir *rundir.Choice) *cobra.Command {
 			if err != nil {
 				return usage.Error{Err: err}
 			}
-			dir, err := rundir.Claim(runDir.Path())
+			dir, err := rundir.Claim(runDir.Own())
 			if err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,7 +68,9 @@ func statusCommand(runDir *rundir.Choice) *cobra.Command {
 }
 
 func unreachable(dir string, err error) error {
-	switch {
+	switch _, system := os.Stat(manage.SocketPath(rundir.System)); {
+	case errors.Is(err, fs.ErrNotExist) && dir == rundir.Default() && errors.Is(system, fs.ErrPermission):
+		return fmt.Errorf("no gateway is running in %s, and that in %s is only for root and its group; join the group spangate", dir, rundir.System)
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
 		return fmt.Errorf("no gateway is running in %s; start one with 'spangate run', or name its folder with --run-dir", dir)
 	case errors.Is(err, fs.ErrPermission):
@@ -81,6 +84,11 @@ func unreachable(dir string, err error) error {
 func printStatus(out io.Writer, s manage.Status) error {
 	w := newColumns(out)
 	fmt.Fprintf(w, "supervisor %d, dataplane %d, control %d\n", s.Processes.Supervisor, s.Processes.Dataplane, s.Processes.Control)
+	if v := s.Processes.Versions; v.Dataplane != v.Control {
+		fmt.Fprintf(w, "version %s in control; the supervisor and the dataplane run %s until a full restart\n", v.Control, cmp.Or(v.Dataplane, "an older release"))
+	} else if v.Control != "" {
+		fmt.Fprintln(w, "version", v.Control)
+	}
 	if f := s.Processes.Faults; f.LastFault != "" {
 		fmt.Fprintf(w, "restarts after a fault: dataplane %d, control %d; the last: %s\n", f.DataplaneRestarts, f.ControlRestarts, visible.Text(f.LastFault))
 	}

@@ -43,6 +43,15 @@ type Processes struct {
 	Dataplane  int `json:"dataplane"`
 	Control    int `json:"control"`
 	Faults
+	Versions Versions `json:"versions"`
+}
+
+// Versions holds the release that each process runs. They differ after an upgrade in service.
+// That of a supervisor and a dataplane too old to tell is empty.
+type Versions struct {
+	Supervisor string `json:"supervisor"`
+	Dataplane  string `json:"dataplane"`
+	Control    string `json:"control"`
 }
 
 // State is the state of a span, a link, an AS or an ASP.

@@ -18,19 +18,38 @@ import (
 // Variable is the environment variable that stands in for --run-dir.
 const Variable = "SPANGATE_RUN_DIR"
 
+// System is the folder of root, and of the packages' service.
+const System = "/run/spangate"
+
 // Choice is the value of --run-dir.
 type Choice string
 
 // Given reports whether the user named a folder.
 func (c Choice) Given() bool { return c != "" || os.Getenv(Variable) != "" }
 
-// Path is the folder to use.
-func (c Choice) Path() string { return cmp.Or(string(c), os.Getenv(Variable), Default()) }
+// Own is the folder in which to run a gateway.
+func (c Choice) Own() string { return cmp.Or(string(c), os.Getenv(Variable), Default()) }
+
+// Path is the folder of the gateway to ask.
+func (c Choice) Path() string {
+	if c.Given() {
+		return c.Own()
+	}
+	return either(Default(), System)
+}
+
+// either is the system's folder only for a user who may use its socket, and has none of their own, not even a dead one.
+func either(own, system string) string {
+	if _, err := os.Lstat(manage.SocketPath(own)); errors.Is(err, fs.ErrNotExist) && unix.Access(manage.SocketPath(system), unix.W_OK) == nil {
+		return system
+	}
+	return own
+}
 
 // Default is the folder of a user who names none.
 func Default() string {
 	if os.Geteuid() == 0 {
-		return "/run/spangate"
+		return System
 	}
 	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" {
 		return filepath.Join(dir, "spangate")

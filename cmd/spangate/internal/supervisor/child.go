@@ -24,6 +24,7 @@ import (
 	"github.com/spangate/spangate/cmd/spangate/internal/version"
 	"github.com/spangate/spangate/control"
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/manage"
 	"github.com/spangate/spangate/dataplane/port"
 )
 
@@ -163,6 +164,8 @@ func (s *servant) start(order *message) error {
 		return err
 	}
 	setup := control.Setup{Config: cfg, Port: s.shared, Log: s.log, Open: opener(cfg, order.files[1:]), Endpoints: order.sockets()}
+	// The dataplane is always started from the supervisor's own binary.
+	setup.Versions = manage.Versions{Supervisor: order.Version, Dataplane: order.Version, Control: version.Own().Version}
 	if setup.Management, err = net.FileListener(order.files[0]); err != nil {
 		return err
 	}
