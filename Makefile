@@ -31,6 +31,17 @@ test-lab: build peers
 	go test -count=1 -tags lab -timeout 30m -v ./bench/lab/...
 	go test -count=1 -tags lab -timeout 30m -v -run Linux ./bench/e2e
 
+# VERSION defaults to the Git tag, or else to one made of the commit.
+DIST ?= $(BUILD)/dist
+.PHONY: dist test-dist
+dist: go
+	go run ./cmd/spangate-dist -out $(DIST) -version '$(VERSION)'
+
+# As root. It tests what is committed, and installs it only in throwaway copies of a Debian tree.
+test-dist: go
+	@bench/install packages debootstrap lintian qemu-user rpm runc skopeo umoci
+	go test -count=1 -tags dist -timeout 30m -v ./bench/dist
+
 FUZZTIME ?= 20s
 fuzz: go
 	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=': ' read -r file _ name; do \
