@@ -38,7 +38,7 @@ dist: go
 	go run ./cmd/spangate-dist -out $(DIST) -version '$(VERSION)'
 
 # As root. It tests what is committed, and installs it only in throwaway copies of a Debian tree.
-test-dist: go
+test-dist: go peers
 	@bench/install packages debootstrap lintian qemu-user rpm runc skopeo umoci
 	go test -count=1 -tags dist -timeout 30m -v ./bench/dist
 

@@ -29,7 +29,7 @@ func tree(t *testing.T) string {
 	if _, err := os.Stat(dir); err != nil {
 		sh(t, "/", `mkdir -p %[1]s.new
 			debootstrap --variant=minbase --include=systemd,dbus,udev,kmod,man-db,iproute2,rpm,bash-completion,zsh bookworm %[1]s.new $MIRROR
-			mkdir -p %[1]s.new/usr/lib/modules; mv %[1]s.new %[1]s`, dir)
+			mv %[1]s.new %[1]s`, dir)
 	}
 	return dir
 }

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/spangate/spangate/bench/internal/testbed"
 	"github.com/spangate/spangate/control/manage"
 )
 
@@ -145,4 +146,24 @@ func TestAnUpgradeKeepsTheLinks(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestTheUnitWithDAHDIAndKernelSCTP(t *testing.T) {
+	first(t)
+	softswitch(t)
+	said := sh(t, testbed.Path("bench"), "lab/vm setup; LAB_TIMEOUT=600 lab/vm run dist/testdata/guest %s %s", tree(t), share)
+	contains(t, said, "/dev/dahdi/ctl dialout 660", "Max locked memory unlimited", "MSUs, none lost", " kernel ")
+	t.Log(said)
+}
+
+// This follows docs/install.md.
+func TestAFirstCall(t *testing.T) {
+	first(t)
+	once(t, "answer", func(dir string) {
+		sh(t, testbed.Path(""), "CGO_ENABLED=0 go build -trimpath -o %s/answer docs/examples/answer.go", dir)
+	})
+	m := boot(t)
+	m.run(installDeb + "; cp /usr/share/doc/spangate/examples/m3ua.toml /etc/spangate/spangate.toml; systemctl reload spangate; systemd-run /mnt/answer/answer")
+	eventually(t, "the ASP was active", func() bool { return m.status().ASes[0].State == "active" })
+	contains(t, sh(t, "/", "%s /proc/%d/root/etc/spangate/ss7.sock connect itu 1 2 call 1", testbed.Peer(t, "ss7_peer"), m.pid), "calls completed: 1")
 }
