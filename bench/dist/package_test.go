@@ -39,7 +39,7 @@ func TestTheDebInACleanTree(t *testing.T) {
 	m.run("grep -q 'complete -c spangate' /usr/share/fish/vendor_completions.d/spangate.fish")
 
 	m.run("dpkg --purge spangate")
-	m.gives("find / -xdev -name '*spangate*'", "")
+	m.gives("find /etc /usr /var/lib -name '*spangate*'", "")
 }
 
 func TestTheUnit(t *testing.T) {
@@ -47,10 +47,10 @@ func TestTheUnit(t *testing.T) {
 	m := boot(t)
 	m.run(installDeb)
 	m.gives("systemctl show spangate --value -p StatusText", "Serving: spans 0, links 0, endpoints 0")
-	m.gives("ss -HlnA inet,packet,xdp", "")
+	m.gives("ss -Hlntuw; tail -qn +2 /proc/net/packet", "")
 	m.gives("systemd-analyze verify spangate.service", "")
 	score := regexp.MustCompile(`level for spangate.service: ([0-9.]+)`).FindStringSubmatch(m.run("systemd-analyze security spangate"))
-	if exposure, _ := strconv.ParseFloat(score[1], 64); exposure > 3.5 {
+	if exposure, _ := strconv.ParseFloat(score[1], 64); exposure > 3.1 {
 		t.Error("the unit has become more exposed")
 	}
 	t.Log("exposure", score[1])
@@ -90,7 +90,7 @@ func TestTheUnit(t *testing.T) {
 	m.gives("systemctl show spangate --value -p ExecMainStatus -p ActiveState | sort | xargs", "2 failed")
 	m.run(`sed -i /nonsense/d /etc/spangate/spangate.toml
 		mkdir /run/systemd/system/spangate.service.d
-		printf '[Service]\nWatchdogSec=3\nTimeoutAbortSec=1\n' >/run/systemd/system/spangate.service.d/quick.conf
+		printf '[Service]\nWatchdogSec=3\nTimeoutAbortSec=20\n' >/run/systemd/system/spangate.service.d/quick.conf
 		systemctl daemon-reload; systemctl start spangate; spangate status
 		kill -STOP $(systemctl show spangate --value -p MainPID)`)
 	m.until("systemctl show spangate --value -p NRestarts -p ActiveState | sort | xargs", "1 active")

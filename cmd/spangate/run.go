@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,8 @@ func runCommand(runDir *rundir.Choice) *cobra.Command {
 		Example: "  spangate run -c docs/examples/m2ua.toml",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
+			// Else a panic, or a watchdog's SIGABRT, exits with 2, which tells a service manager not to start it again.
+			debug.SetTraceback("crash")
 			ctx, stop := untilStopped(c.Context())
 			defer stop()
 			signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP) // it reloads, once the gateway runs, and never ends it
