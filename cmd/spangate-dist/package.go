@@ -47,7 +47,9 @@ func (r *release) contents(f format, a arch) ([]file, error) {
 	if f == debFormat {
 		changes := fmt.Appendf(nil, "spangate (%s) unstable; urgency=medium\n\n  * Built from the source at %s\n\n -- %s  %s\n",
 			packageVersion(r.version), r.commit, maintainer, r.time.Format(time.RFC1123Z))
-		all = append(all, file{docDir + "/changelog", 0o644, changes}.zipped())
+		all = append(all, file{docDir + "/changelog", 0o644, changes}.zipped(),
+			file{"/usr/share/lintian/overrides/spangate", 0o644, embedded("lintian")},
+			file{"/etc/needrestart/conf.d/spangate.conf", 0o644, embedded("needrestart.conf")})
 	}
 	for shell, at := range map[string]string{"bash": "bash-completion/completions/spangate", "zsh": "zsh/" + zsh + "/_spangate",
 		"fish": "fish/vendor_completions.d/spangate.fish"} {
@@ -120,6 +122,8 @@ func (r *release) pack(f format, a arch) (file, error) {
 
 func kindOf(f format, name string) string {
 	switch {
+	case strings.HasPrefix(name, "/etc/"):
+		return files.TypeConfig
 	case f == rpmFormat && name == docDir+"/copyright":
 		return files.TypeRPMLicence
 	case f == rpmFormat && (strings.HasPrefix(name, docDir) || strings.HasPrefix(name, "/usr/share/man/")):
