@@ -25,14 +25,16 @@ type Change struct {
 	modes   []modeEdit
 	added   []*link
 	removed []*link
+	links   int // once it is made
 
 	addedDevices, removedDevices []*device
 }
 
 type spanEdit struct {
-	span   *span
-	links  []*link
-	forced driver.Alarms
+	span       *span
+	links      []*link
+	footprints []footprint
+	forced     driver.Alarms
 }
 
 type modeEdit struct {
@@ -124,7 +126,9 @@ func (c *Change) planSpan(d *device, s *span, cfg Span, running bool) error {
 			c.modes = append(c.modes, modeEdit{l, mode})
 		}
 		edit.links[i], changed = l, changed || !kept
+		edit.footprints = append(edit.footprints, l.footprint())
 	}
+	c.links += len(cfg.Links)
 	for _, l := range before {
 		if s.changeable == nil {
 			return fmt.Errorf("link %s: %w", l.name, errFixedSpan)
@@ -202,7 +206,7 @@ func (c *Change) Commit(swaps ...func()) error {
 func (c *Change) swap(now time.Duration) {
 	w := c.worker
 	w.port, w.busy, w.hold = c.cfg.Port, c.cfg.Busy, cmp.Or(c.cfg.Hold, defaultHold)
-	w.devices, w.byFD = c.devices, c.byFD
+	w.devices, w.byFD, w.crowded = c.devices, c.byFD, c.links >= crowd
 	for i, d := range c.devices {
 		d.spans, d.due = c.spans[i], 0
 	}
@@ -213,7 +217,7 @@ func (c *Change) swap(now time.Duration) {
 		}
 	}
 	for _, e := range c.edits {
-		e.span.links, e.span.forced = e.links, e.forced
+		e.span.links, e.span.footprints, e.span.forced = e.links, e.footprints, e.forced
 		e.span.shared.SetAlarms(port.Alarms(e.span.published.Alarms | e.forced))
 	}
 	for _, e := range c.modes {

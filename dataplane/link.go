@@ -243,6 +243,7 @@ func (l *link) discardWaiting() {
 // first, so that whoever has seen a PDU or an event finds it counted.
 func (l *link) publish(now time.Duration) {
 	l.stirred, l.fillNoted = false, false
+	l.worker.stirred++
 	l.timers = l.layer2.tick(now)
 	current := &l.worker.report
 	*current = report{}

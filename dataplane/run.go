@@ -58,13 +58,19 @@ func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
 	}
 	w.status.SetPlace(cpu, unix.Gettid())
 	w.origin = port.Clock()
+	var pace pace
 	for !stop.Load() {
 		next := w.turn(port.Clock() - w.origin)
 		ended := port.Clock() - w.origin
+		var pause time.Duration
 		if w.worked {
 			w.status.AddBusy(ended - w.now)
+			pause = pace.after(ended - w.now)
 		}
 		if w.runErrand() || w.busy {
+			next = 0
+		} else if pause > 0 && next < ended+pause {
+			wait.rest(pause)
 			next = 0
 		} else if next != driver.Never {
 			next = max(next-ended, 0)
@@ -173,6 +179,12 @@ func (w *waiter) upTo(d time.Duration) error {
 		return w.collect()
 	}
 	return unlessInterrupted(err)
+}
+
+// rest sleeps for d, whatever happens meanwhile.
+func (w *waiter) rest(d time.Duration) {
+	w.timeout = unix.NsecToTimespec(int64(d))
+	_ = unix.Nanosleep(&w.timeout, nil) // a signal only makes it shorter
 }
 
 func (w *waiter) collect() error {

@@ -8,7 +8,10 @@ import (
 )
 
 type span struct {
-	links     []*link
+	links      []*link
+	footprints []footprint // of the links
+	// lively says that most of the links had work in the last turn, on a crowded worker. Fetching them ahead then pays.
+	lively    bool
 	probes    []*Probe
 	status    *driver.Status
 	shared    *port.Span

@@ -70,6 +70,8 @@ type Worker struct {
 	rung    []int
 	wake    bool // the control plane has something new
 	busy    bool
+	crowded bool // it has a crowd of links
+	stirred int  // links of the span that is being served
 	hold    time.Duration
 	report  report                // of the link being published
 	scratch [port.MaxPayload]byte // the frame being sent
@@ -120,7 +122,7 @@ func (w *Worker) turn(now time.Duration) time.Duration {
 	next := driver.Never
 	for _, d := range w.devices {
 		if d.due <= now {
-			d.turn(now)
+			w.serve(d, now)
 			w.worked = true
 		}
 		next = min(next, d.due)
@@ -132,16 +134,27 @@ func (w *Worker) turn(now time.Duration) time.Duration {
 	return next
 }
 
-func (d *device) turn(now time.Duration) {
+func (w *Worker) serve(d *device, now time.Duration) {
+	if len(d.spans) > 0 && d.spans[0].lively {
+		d.spans[0].fetchFirst()
+	}
 	d.Poll(now)
 	due := driver.Never
-	for _, s := range d.spans {
+	for n, s := range d.spans {
+		if n+1 < len(d.spans) && d.spans[n+1].lively {
+			d.spans[n+1].fetchFirst()
+		}
 		if s.status.Alarms != s.published.Alarms {
 			s.alarmsChanged(now)
 		}
-		for _, l := range s.links {
+		w.stirred = 0
+		for i, l := range s.links {
+			if s.lively {
+				s.fetchAfter(i)
+			}
 			due = min(due, l.serve(now))
 		}
+		s.lively = w.crowded && 2*w.stirred > len(s.links)
 		for _, p := range s.probes {
 			p.serve()
 		}

@@ -6,7 +6,11 @@ import "time"
 type buffer struct {
 	msus       [][]byte
 	priorities []Priority // nil on a link without them
+	// mask gives an FSN's entry. While few MSUs are held only the first entries are used, which so stay in the cache.
+	mask sequence
 }
+
+const fewMSUs = 4
 
 type message struct {
 	octets   []byte
@@ -23,15 +27,32 @@ func newBuffer(cfg *Config) buffer {
 
 func (b *buffer) at(fsn sequence) message {
 	if b.priorities == nil {
-		return message{octets: b.msus[fsn]}
+		return message{octets: b.msus[fsn&b.mask]}
 	}
-	return message{b.msus[fsn], b.priorities[fsn]}
+	return message{b.msus[fsn&b.mask], b.priorities[fsn&b.mask]}
 }
 
 func (b *buffer) put(fsn sequence, m message) {
-	b.msus[fsn] = m.octets
+	b.msus[fsn&b.mask] = m.octets
 	if b.priorities != nil {
-		b.priorities[fsn] = m.priority
+		b.priorities[fsn&b.mask] = m.priority
+	}
+}
+
+// fit makes room for an MSU after those from acked to queued.
+func (b *buffer) fit(f format, acked, queued sequence) {
+	switch held := f.distance(acked, queued); {
+	case held == 0:
+		b.mask = fewMSUs - 1
+	case held == fewMSUs && b.mask != f.last():
+		var few [fewMSUs]message
+		for i := range few {
+			few[i] = b.at(queued - sequence(i))
+		}
+		b.mask = f.last()
+		for i, m := range few {
+			b.put(queued-sequence(i), m)
+		}
 	}
 }
 
@@ -47,6 +68,7 @@ func (l *Link) Send(msu []byte, p Priority) error {
 	case next == l.tx.acked:
 		return ErrFull
 	}
+	l.buffer.fit(l.format, l.tx.acked, l.tx.queued)
 	l.tx.queued = next
 	l.buffer.put(next, message{msu, p})
 	return nil

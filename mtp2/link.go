@@ -82,7 +82,7 @@ type Link struct {
 	iac          alignment
 	octetsHeld   int           // with PCR, those of the retransmission buffer
 	fillAt       time.Duration // when spaced fill is next due
-	cfg          Config
+	cfg          *Config       // apart, which leaves a Link small enough for the allocator to align
 }
 
 // New returns a link that is out of service.
@@ -90,7 +90,7 @@ func New(cfg Config, level3 Level3) (*Link, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	l := &Link{cfg: cfg, level3: level3, format: cfg.format(), window: uint16(cfg.N1), t7: cfg.T7,
+	l := &Link{cfg: &cfg, level3: level3, format: cfg.format(), window: uint16(cfg.N1), t7: cfg.T7,
 		pcr: cfg.PCR, spaced: cfg.FillInterval > 0, buffer: newBuffer(&cfg)}
 	l.stopTimers()
 	l.resetSequence()

@@ -15,7 +15,7 @@ func (l *Link) nextCyclic(now time.Duration) sequence {
 		t.forced, t.cursor = true, t.acked
 	case t.sent != t.queued:
 		fsn := l.sendNew(now)
-		l.octetsHeld += len(l.buffer.msus[fsn])
+		l.octetsHeld += len(l.buffer.at(fsn).octets)
 		return fsn
 	case t.cursor == t.sent:
 		t.cursor = t.acked
@@ -29,7 +29,7 @@ func (l *Link) nextCyclic(now time.Duration) sequence {
 func (l *Link) releaseCyclic(bsn sequence) {
 	for fsn := l.tx.acked; fsn != bsn; {
 		fsn = l.format.next(fsn)
-		l.octetsHeld -= len(l.buffer.msus[fsn])
+		l.octetsHeld -= len(l.buffer.at(fsn).octets)
 	}
 	if bsn == l.tx.sent {
 		l.tx.forced, l.tx.changed = false, true

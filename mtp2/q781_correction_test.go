@@ -18,7 +18,7 @@ func (s *script) asksAgain() {
 
 // upWith brings up a link whose configuration differs from the script's.
 func (s *script) upWith(change func(*Config)) *script {
-	cfg := s.cfg
+	cfg := *s.cfg
 	change(&cfg)
 	s = newScript(s.t, cfg)
 	s.up()

@@ -57,6 +57,6 @@ func TestQ781HasEveryCase(t *testing.T) {
 func bothWays(forth, back func(*script)) func(*script) {
 	return func(s *script) {
 		forth(s)
-		back(newScript(s.t, s.cfg))
+		back(newScript(s.t, *s.cfg))
 	}
 }
