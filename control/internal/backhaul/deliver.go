@@ -29,12 +29,12 @@ func (r *Relay) switchTo(now time.Duration, l *link, target *peers.Association) 
 		l.drainBy = sgp.Never
 		return true
 	}
-	if !l.flight.empty() && l.drains(now, r) {
+	if !l.flight.Empty() && l.drains(now, r) {
 		l.carrier.Await(&l.waiter)
 		return false
 	}
 	l.carrier, l.cursor, l.drainBy, l.copies = target, l.rings.Up.Tail(), sgp.Never, l.copies[:0]
-	l.flight.clear()
+	l.flight.Clear()
 	if l.roll = l.server.roll; target != nil && l.server.Mode == xua.Broadcast {
 		for _, asp := range l.server.Active()[1:] {
 			l.copies = append(l.copies, peers.Of(asp.Peer()))
@@ -52,7 +52,7 @@ func (l *link) drains(now time.Duration, r *Relay) bool {
 			l.carrier = l.copies[at]
 			l.flight.entrust(l.carrier.LastTraffic())
 			l.settle()
-			return !l.flight.empty()
+			return !l.flight.Empty()
 		}
 		if l.stays(l.carrier) {
 			return true
@@ -104,13 +104,13 @@ func (r *Relay) pump(l *link) {
 				r.tellOthers(l, message)
 			}
 		}
-		l.flight.add(sent)
+		l.flight.Push(sent)
 	}
 	if blocker != nil && (l.cursor != l.seen || l.greet) {
-		blocker.Await(&l.waiter)
+		r.queue(l, blocker)
 	}
-	if !l.flight.empty() {
-		l.carrier.Await(&l.waiter)
+	if !l.flight.Empty() {
+		l.carrier.AwaitMark(&l.waiter, l.flight.Last().mark)
 	}
 }
 

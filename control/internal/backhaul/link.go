@@ -41,6 +41,7 @@ type link struct {
 	first  bool
 
 	scheduled bool
+	queuedAt  *turnstile
 	waiter    peers.Waiter
 	drainBy   time.Duration // when to give up on the carrier, if it is not the owner's
 	discardAt time.Duration // when to give up on an ASP becoming active
@@ -131,7 +132,7 @@ func (r *Relay) expire(now time.Duration, l *link) {
 
 func (l *link) discard() {
 	var pdus uint64
-	l.flight.clear()
+	l.flight.Clear()
 	for l.cursor = l.rings.Up.Tail(); l.cursor != l.seen; {
 		var record port.Record
 		if record, l.cursor = l.rings.Up.Read(l.cursor, l.seen); isPDU(record) {

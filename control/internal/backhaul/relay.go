@@ -27,6 +27,8 @@ type Relay struct {
 	keys     map[linkKey]*link
 
 	ready, spare []*link // links that may have something to send
+	turnstiles   map[*peers.Association]*turnstile
+	turning      []*turnstile // those that may have room
 	deadline     time.Duration
 	out          []byte // the message being built
 }
@@ -43,7 +45,7 @@ type server struct {
 // New returns a relay for the links of a configuration that are in no link set. p has all of them, in the same order.
 func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerolog.Logger) *Relay {
 	r := &Relay{deadline: sgp.Never, byNumber: make([]*link, len(cfg.Links)),
-		servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}}
+		servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}, turnstiles: map[*peers.Association]*turnstile{}}
 	r.Host = peers.New(cfg, (*owner)(r), clock, log)
 	links, routed := map[string]*link{}, map[string]bool{}
 	for _, set := range cfg.LinkSets {
@@ -112,6 +114,7 @@ func (o *owner) Service(p config.Protocol) sgp.Service {
 func (o *owner) ASPChanged(asp *sgp.ASP) {
 	if asp.Peer() == nil {
 		clear(o.reach[asp].registered) // RFC 3331 §4.3.4.2
+		(*Relay)(o).dropTurnstiles()
 	}
 }
 
@@ -147,18 +150,29 @@ func (r *Relay) Turn(now time.Duration) {
 			}
 		}
 	}
+	r.admit(now)
 	batch := r.ready
 	r.ready = r.spare[:0]
-	for _, l := range batch {
+	for i := range batch {
+		l := next(batch[i:])
 		l.scheduled = false
 		r.serve(now, l)
 	}
 	r.spare = batch
 }
 
+// next returns the first of the links to be served, and begins to fetch the ring of a later one from the dataplane's CPU.
+func next(links []*link) *link {
+	const ahead = 6
+	if len(links) > ahead {
+		links[ahead].rings.Up.Prefetch(links[ahead].cursor)
+	}
+	return links[0]
+}
+
 // Deadline is when Turn is next needed.
 func (r *Relay) Deadline() time.Duration {
-	if len(r.ready) > 0 {
+	if len(r.ready)+len(r.turning) > 0 {
 		return 0
 	}
 	return min(r.deadline, r.Host.Deadline())

@@ -59,7 +59,7 @@ func (r *Relay) Save(d peers.Directory) Saved {
 		for _, a := range l.copies {
 			s.Copies = append(s.Copies, a.ID(d))
 		}
-		for _, f := range l.flight.records[l.flight.first:] {
+		for _, f := range l.flight.All() {
 			s.Flight = append(s.Flight, savedFlight{f.end, f.mark, f.correlation, f.tagged, f.needsAck})
 		}
 		if l.server != nil {
@@ -125,7 +125,7 @@ func (r *Relay) restoreLink(l *link, s *savedLink, associations peers.Restored) 
 	}
 	l.cursor, l.roll, l.first = s.Cursor, s.Roll, s.First
 	for _, f := range s.Flight {
-		l.flight.add(inFlight{f.End, f.Mark, f.Correlation, f.Tagged, f.NeedsAck})
+		l.flight.Push(inFlight{f.End, f.Mark, f.Correlation, f.Tagged, f.NeedsAck})
 	}
 	for _, id := range s.Copies {
 		if a := associations[id]; a != nil {

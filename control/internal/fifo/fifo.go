@@ -1,46 +1,60 @@
-package stp
+// Package fifo is the queue of the control plane's message paths.
+package fifo
 
-// ticket names an item of a fifo for as long as it is there.
-type ticket uint64
+// Ticket names an item of a queue for as long as it is there.
+type Ticket uint64
 
-// fifo is a queue that allocates only to grow. Its user bounds it.
-type fifo[T any] struct {
+// Queue is a first-in, first-out queue that allocates only to grow. Its user bounds it.
+type Queue[T any] struct {
 	items []T
 	start int
-	front ticket
+	// Front is the ticket of the first item.
+	Front Ticket
 }
 
-func (f *fifo[T]) all() []T    { return f.items[f.start:] }
-func (f *fifo[T]) empty() bool { return f.start == len(f.items) }
-func (f *fifo[T]) first() *T   { return &f.items[f.start] }
-func (f *fifo[T]) last() *T    { return &f.items[len(f.items)-1] }
+// All is the items, the oldest first. It is valid until the next Push.
+func (f *Queue[T]) All() []T { return f.items[f.start:] }
 
-// end is the ticket of the next item to be pushed.
-func (f *fifo[T]) end() ticket { return f.front + ticket(len(f.all())) }
+// Empty reports whether there is no item.
+func (f *Queue[T]) Empty() bool { return f.start == len(f.items) }
 
-// at returns nil for an item that has left, or has yet to come.
-func (f *fifo[T]) at(t ticket) *T {
-	if t < f.front || t >= f.end() {
+// First is the oldest item. There must be one.
+func (f *Queue[T]) First() *T { return &f.items[f.start] }
+
+// Last is the newest item. There must be one.
+func (f *Queue[T]) Last() *T { return &f.items[len(f.items)-1] }
+
+// End is the ticket of the next item to be pushed.
+func (f *Queue[T]) End() Ticket { return f.Front + Ticket(len(f.All())) }
+
+// At returns nil for an item that has left, or has yet to come.
+func (f *Queue[T]) At(t Ticket) *T {
+	if t < f.Front || t >= f.End() {
 		return nil
 	}
-	return &f.all()[t-f.front]
+	return &f.All()[t-f.Front]
 }
 
-// push returns the ticket of the first of the items.
-func (f *fifo[T]) push(items ...T) ticket {
+// Push returns the ticket of the first of the items.
+func (f *Queue[T]) Push(items ...T) Ticket {
 	// Moving no more than has left since the last move keeps the cost of each item constant.
 	if len(f.items)+len(items) > cap(f.items) && f.start >= len(f.items)/2 {
-		f.items, f.start = f.items[:copy(f.items, f.all())], 0
+		f.items, f.start = f.items[:copy(f.items, f.All())], 0
 	}
-	t := f.end()
+	t := f.End()
 	f.items = append(f.items, items...)
 	return t
 }
 
-func (f *fifo[T]) pop() { f.drop(1) }
+// Pop removes the oldest item.
+func (f *Queue[T]) Pop() { f.Drop(1) }
 
-func (f *fifo[T]) drop(n int) {
-	if f.start, f.front = f.start+n, f.front+ticket(n); f.empty() {
+// Drop removes the oldest n.
+func (f *Queue[T]) Drop(n int) {
+	if f.start, f.Front = f.start+n, f.Front+Ticket(n); f.Empty() {
 		f.items, f.start = f.items[:0], 0
 	}
 }
+
+// Clear removes every item.
+func (f *Queue[T]) Clear() { f.Drop(len(f.All())) }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/sgp"
 	"github.com/spangate/spangate/control/transport"
 	"github.com/spangate/spangate/control/xua"
@@ -20,8 +21,9 @@ type Association struct {
 	log    zerolog.Logger // throttled, as the peer decides how often there is something to say
 	ended  bool
 
-	waiting []*Waiter // those that wait for its room, or for it to confirm
-	round   uint64    // counts the times that waiting was emptied
+	waiting       []*Waiter                // those that wait for its room, or for it to confirm
+	round         uint64                   // counts the times that waiting was emptied
+	confirmations fifo.Queue[confirmation] // in the order of their marks
 
 	// On SCTP one stream can overtake another, so management and traffic wait for each other where that matters.
 	lastTraffic transport.Mark
@@ -91,11 +93,7 @@ func (a *Association) Progress() {
 	if len(a.deferred) > 0 && a.Conn.Confirmed() >= a.deferUntil {
 		a.sendDeferred()
 	}
-	for _, w := range a.waiting {
-		w.Wake()
-	}
-	a.waiting = a.waiting[:0]
-	a.round++
+	a.wake()
 }
 
 // Closed implements [transport.Session].
@@ -134,26 +132,6 @@ func (a *Association) Warn() *zerolog.Event {
 		e = e.Str("asp", asp.Name)
 	}
 	return e.Str("endpoint", a.Peer.Endpoint.Name).Stringer("from", a.Peer.Remote)
-}
-
-// Waiter is something that waits for associations.
-type Waiter struct {
-	// Wake only notes that there is work.
-	Wake func()
-	// places are on two lists at once: that of an association without room, and that of one which has yet to confirm.
-	places [2]place
-}
-
-type place struct {
-	association *Association
-	round       uint64
-}
-
-// Await has a waiter woken at the association's next progress.
-func (a *Association) Await(w *Waiter) {
-	if here := (place{a, a.round}); here != w.places[0] && here != w.places[1] {
-		w.places, a.waiting = [2]place{here, w.places[0]}, append(a.waiting, w)
-	}
 }
 
 // Name is that of the peer's ASP, or of the only one that it could be. Otherwise it is empty.

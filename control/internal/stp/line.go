@@ -5,6 +5,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/dataplane/port"
@@ -33,7 +34,7 @@ type line struct {
 	log    zerolog.Logger
 
 	cursor, seen port.Position
-	held         fifo[slot]
+	held         fifo.Queue[slot]
 	commands     []port.Record // those that found their ring full; level 3 has few under way at once
 
 	inService  bool
@@ -156,8 +157,8 @@ func (l *line) step(now time.Duration, head port.Position) bool {
 		l.seen = next
 	}
 	l.cursor, l.catchingUp = next, l.catchingUp && next != l.leftovers
-	if !l.held.empty() {
-		l.held.last().end = next
+	if !l.held.Empty() {
+		l.held.Last().end = next
 	}
 	return true
 }
@@ -214,23 +215,23 @@ func (l *line) logRelease(arg uint8) {
 }
 
 // hold keeps the record at the cursor until it is confirmed by the ticket returned.
-func (l *line) hold(now time.Duration) ticket {
-	if l.held.empty() {
+func (l *line) hold(now time.Duration) fifo.Ticket {
+	if l.held.Empty() {
 		l.rings.Up.Release(l.cursor)
 	}
-	return l.held.push(slot{end: l.cursor, until: now + longestHold})
+	return l.held.Push(slot{end: l.cursor, until: now + longestHold})
 }
 
-func (l *line) confirm(t ticket) {
-	if s := l.held.at(t); s != nil {
+func (l *line) confirm(t fifo.Ticket) {
+	if s := l.held.At(t); s != nil {
 		s.until = 0
 		l.point.readyLines.add(l)
 	}
 }
 
 func (l *line) release(now time.Duration) {
-	for l.wake = level3.Never; !l.held.empty(); l.held.pop() {
-		first := l.held.first()
+	for l.wake = level3.Never; !l.held.Empty(); l.held.Pop() {
+		first := l.held.First()
 		if now < first.until {
 			l.wake = first.until
 			return

@@ -7,6 +7,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/gtt"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/level4"
@@ -24,9 +25,9 @@ type network struct {
 	point        *Point
 	node         *level3.Node
 	sccp         *level4.Node
-	titles       *gtt.Table              // nil if it has no rule
-	fromSCCP     bool                    // the message being routed is SCCP's own, and not for it
-	indications  fifo[level3.Indication] // for SCCP, at the end of the Turn
+	titles       *gtt.Table                    // nil if it has no rule
+	fromSCCP     bool                          // the message being routed is SCCP's own, and not for it
+	indications  fifo.Queue[level3.Indication] // for SCCP, at the end of the Turn
 	linkSets     []config.LinkSet
 	adjacent     map[mtp3.PointCode]bool
 	routed       map[mtp3.PointCode]bool // by a route of its own, with no mask
@@ -311,7 +312,7 @@ func (n *network) Indicate(_ time.Duration, i level3.Indication) {
 	if i.Kind == level3.StateChanged && i.Affected.Mask == 0 && n.isServed(i.Affected.PointCode) {
 		return
 	}
-	n.indications.push(i) // SCCP may send in answer, and MTP3 is in the midst of its work
+	n.indications.Push(i) // SCCP may send in answer, and MTP3 is in the midst of its work
 	for _, v := range n.views {
 		switch {
 		case !v.isActive():

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
@@ -27,9 +28,9 @@ const (
 
 // queue is the traffic of an AS, in the order in which they came, until each is confirmed.
 type queue struct {
-	octets  fifo[byte]
-	entries fifo[entry]
-	cursor  ticket // the next entry to send
+	octets  fifo.Queue[byte]
+	entries fifo.Queue[entry]
+	cursor  fifo.Ticket // the next entry to send
 	waiter  peers.Waiter
 
 	moved   bool          // the owners have changed since the entries in flight were sent
@@ -46,7 +47,7 @@ type queue struct {
 }
 
 type entry struct {
-	at      ticket // of its first octet
+	at      fifo.Ticket // of its first octet
 	size    int32
 	sls     uint8
 	done    bool               // it was confirmed before the queue was restored
@@ -54,7 +55,7 @@ type entry struct {
 	carrier *peers.Association // nil until it is sent
 	mark    transport.Mark
 	source  *line // that holds its slot, if any
-	slot    ticket
+	slot    fifo.Ticket
 }
 
 func (e *entry) confirmed() bool {
@@ -81,7 +82,7 @@ func (s *server) room() level3.Verdict {
 	switch {
 	case !s.available():
 		return level3.Inaccessible
-	case len(s.octets.all()) >= queueLimit:
+	case len(s.octets.All()) >= queueLimit:
 		return level3.Later
 	}
 	return level3.Taken
@@ -92,10 +93,10 @@ func (s *server) enqueue(now time.Duration, message []byte, e entry) level3.Verd
 	if len(message) > xua.MaxMessage-correlationSize {
 		return level3.TooLong
 	}
-	if e.at, e.size, e.source = s.octets.push(message...), int32(len(message)), p.source; e.source != nil {
+	if e.at, e.size, e.source = s.octets.Push(message...), int32(len(message)), p.source; e.source != nil {
 		e.slot = e.source.hold(now)
 	}
-	s.entries.push(e)
+	s.entries.Push(e)
 	s.tx++
 	p.readyServers.add(s)
 	return level3.Taken
@@ -104,7 +105,7 @@ func (s *server) enqueue(now time.Duration, message []byte, e entry) level3.Verd
 // level is how congested the AS is, from 0 to 3.
 func (s *server) level(now time.Duration) uint8 {
 	var level uint8
-	if over := len(s.octets.all()) - congestedAbove; over > 0 {
+	if over := len(s.octets.All()) - congestedAbove; over > 0 {
 		level = uint8(min(1+3*over/(queueLimit-congestedAbove), 3))
 	}
 	if now < s.congestedUntil {
@@ -121,8 +122,8 @@ func (s *server) serve(now time.Duration) {
 	if s.moved && !s.move(now) {
 		return
 	}
-	for ; s.cursor < s.entries.end(); s.cursor++ {
-		e := s.entries.at(s.cursor)
+	for ; s.cursor < s.entries.End(); s.cursor++ {
+		e := s.entries.At(s.cursor)
 		target := s.target(e)
 		if target == nil {
 			break
@@ -136,8 +137,8 @@ func (s *server) serve(now time.Duration) {
 		}
 		s.send(e, target)
 	}
-	if !s.entries.empty() && s.entries.first().carrier != nil {
-		s.entries.first().carrier.Await(&s.waiter)
+	if !s.entries.Empty() && s.entries.First().carrier != nil {
+		s.entries.First().carrier.Await(&s.waiter)
 	}
 }
 
@@ -171,27 +172,27 @@ func (s *server) send(e *entry, target *peers.Association) {
 
 // settle drops the confirmed entries at the front.
 func (s *server) settle() {
-	for !s.entries.empty() && s.entries.first().confirmed() {
+	for !s.entries.Empty() && s.entries.First().confirmed() {
 		s.drop()
 	}
 }
 
 func (s *server) drop() {
-	e := s.entries.first()
+	e := s.entries.First()
 	if e.source != nil {
 		e.source.confirm(e.slot)
 	}
-	s.octets.drop(int(e.size))
+	s.octets.Drop(int(e.size))
 	e.carrier, e.pinned = nil, nil // for the collector
-	s.entries.pop()
-	s.cursor = max(s.cursor, s.entries.front)
+	s.entries.Pop()
+	s.cursor = max(s.cursor, s.entries.Front)
 }
 
 // abandon empties the queue of an AS that no ASP has taken over in time (RFC 4666 §4.3.2).
 func (s *server) abandon(now time.Duration) {
 	var n uint64
-	for ; !s.entries.empty(); s.drop() {
-		if e := s.entries.first(); !e.confirmed() && !s.reroute(now, s.message(e)) {
+	for ; !s.entries.Empty(); s.drop() {
+		if e := s.entries.First(); !e.confirmed() && !s.reroute(now, s.message(e)) {
 			n++
 		}
 	}
@@ -214,7 +215,7 @@ func (s *server) reroute(now time.Duration, raw xua.Message) bool {
 	return n.node.Transfer(now, &m.MSU, nil) == level3.Taken
 }
 
-func (q *queue) message(e *entry) []byte { return q.octets.all()[e.at-q.octets.front:][:e.size] }
+func (q *queue) message(e *entry) []byte { return q.octets.All()[e.at-q.octets.Front:][:e.size] }
 
 // move follows a change of owners, and reports false if that has to wait. To keep order, nothing goes to one ASP
 // while another may still be given older messages of the lane. What that one does not confirm is sent again.
@@ -224,8 +225,8 @@ func (s *server) move(now time.Duration) bool {
 	}
 	stays := func(a *peers.Association) bool { return !a.Ended() && s.HasActive(a.Peer.ASP()) }
 	broadcast, heir := s.Mode == xua.Broadcast, slices.IndexFunc(s.copies, stays)
-	for i := range s.entries.all() {
-		e := &s.entries.all()[i]
+	for i := range s.entries.All() {
+		e := &s.entries.All()[i]
 		if e.carrier == nil || e.confirmed() {
 			continue
 		}
@@ -246,7 +247,7 @@ func (s *server) move(now time.Duration) bool {
 		}
 	}
 	s.settle()
-	s.moved, s.drainBy, s.cursor, s.copies = false, level3.Never, s.entries.front, s.copies[:0]
+	s.moved, s.drainBy, s.cursor, s.copies = false, level3.Never, s.entries.Front, s.copies[:0]
 	if broadcast && s.owners[0] != nil {
 		for _, asp := range s.Active()[1:] {
 			s.copies = append(s.copies, peers.Of(asp.Peer()))

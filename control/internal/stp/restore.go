@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spangate/spangate/control/config"
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/peers"
@@ -76,9 +77,9 @@ func (p *Point) Restore(now time.Duration, saved *Saved, d peers.Directory, rene
 
 func (l *line) restore(s *savedLine) {
 	l.cursor, l.seen, l.leftovers, l.commands = s.Cursor, s.Seen, s.Leftovers, s.Commands
-	l.inService, l.catchingUp, l.stopping, l.held.front = s.InService, s.CatchingUp, s.Stopping, s.FirstHeld
+	l.inService, l.catchingUp, l.stopping, l.held.Front = s.InService, s.CatchingUp, s.Stopping, s.FirstHeld
 	for _, held := range s.Held {
-		l.held.push(slot{held.End, held.Until})
+		l.held.Push(slot{held.End, held.Until})
 	}
 	l.point.readyLines.add(l)
 }
@@ -199,11 +200,11 @@ func (r *restoration) restoreServer(saved *savedServer) bool {
 	if saved.Context != s.context || saved.HasContext != s.hasContext {
 		return false
 	}
-	at := s.octets.push(saved.Octets...)
+	at := s.octets.Push(saved.Octets...)
 	for _, e := range saved.Entries {
-		s.entries.push(entry{at: at, size: e.Size, sls: e.SLS, done: e.Done, pinned: r.ASP(e.Pinned), carrier: r.associations[e.Carrier], mark: e.Mark,
+		s.entries.Push(entry{at: at, size: e.Size, sls: e.SLS, done: e.Done, pinned: r.ASP(e.Pinned), carrier: r.associations[e.Carrier], mark: e.Mark,
 			source: r.keptLines[e.Line], slot: e.Slot})
-		at += ticket(e.Size)
+		at += fifo.Ticket(e.Size)
 	}
 	s.moved = true
 	r.readyServers.add(s)

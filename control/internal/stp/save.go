@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/level4"
 	"github.com/spangate/spangate/control/internal/m2pa"
@@ -59,7 +60,7 @@ type savedNetwork struct {
 type savedLine struct {
 	Serial                  uint64
 	Cursor, Seen, Leftovers port.Position
-	FirstHeld               ticket
+	FirstHeld               fifo.Ticket
 	Held                    []savedSlot
 	Commands                []port.Record
 	InService, CatchingUp   bool
@@ -130,7 +131,7 @@ type savedEntry struct {
 	Pinned, Line string
 	Carrier      transport.ConnID
 	Mark         transport.Mark
-	Slot         ticket
+	Slot         fifo.Ticket
 }
 
 // Settled reports whether the point may be saved: no changeover or rerouting holds messages.
@@ -195,9 +196,9 @@ func (n *network) save() savedNetwork {
 }
 
 func (l *line) save() savedLine {
-	saved := savedLine{Serial: l.serial, Cursor: l.cursor, Seen: l.seen, Leftovers: l.leftovers, FirstHeld: l.held.front, Commands: l.commands,
+	saved := savedLine{Serial: l.serial, Cursor: l.cursor, Seen: l.seen, Leftovers: l.leftovers, FirstHeld: l.held.Front, Commands: l.commands,
 		InService: l.inService, CatchingUp: l.catchingUp, Stopping: l.stopping}
-	for _, s := range l.held.all() {
+	for _, s := range l.held.All() {
 		saved.Held = append(saved.Held, savedSlot{s.end, s.until})
 	}
 	return saved
@@ -210,7 +211,7 @@ func (m *member) save() savedMember {
 	}
 	for _, v := range m.views {
 		view := savedView{Greeting: v.greeting}
-		for _, about := range v.order.all() {
+		for _, about := range v.order.All() {
 			view.News = append(view.News, savedNews{about.Range, about.ssn, v.latest[about].state, v.latest[about].congestion})
 		}
 		saved.Views[v.network.Name] = view
@@ -221,11 +222,11 @@ func (m *member) save() savedMember {
 func (s *server) save(d peers.Directory) savedServer {
 	saved := savedServer{Name: s.Name, Network: s.network.Name, Context: s.context, HasContext: s.hasContext, SUA: s.user != nil, Mode: s.Mode,
 		Registered: s.registered, Awaited: s.awaited, CongestedUntil: s.congestedUntil, Congestion: s.congestion, Correlation: s.correlation,
-		Owners: sgp.Names(s.owners[:]), Octets: s.octets.all(), Rx: s.rx, Tx: s.tx, Discarded: s.discarded,
-		Entries: make([]savedEntry, len(s.entries.all()))}
+		Owners: sgp.Names(s.owners[:]), Octets: s.octets.All(), Rx: s.rx, Tx: s.tx, Discarded: s.discarded,
+		Entries: make([]savedEntry, len(s.entries.All()))}
 	saved.Keys, _ = json.Marshal(savedKeys{s.routing.Key, s.routing.Subsystem}) // it has no field that can fail
 	for i := range saved.Entries {
-		e := &s.entries.all()[i]
+		e := &s.entries.All()[i]
 		saved.Entries[i] = savedEntry{Size: e.size, SLS: e.sls, Done: e.confirmed(), Pinned: e.pinned.NameOrNone(), Carrier: e.carrier.ID(d), Mark: e.mark, Slot: e.slot}
 		if e.source != nil {
 			saved.Entries[i].Line = e.source.name

@@ -44,8 +44,8 @@ func (b *belowSCCP) Shares(pc mtp3.PointCode) bool {
 }
 
 func (n *network) informSCCP(now time.Duration) {
-	for ; !n.indications.empty(); n.indications.pop() {
-		n.sccp.Indicate(now, *n.indications.first())
+	for ; !n.indications.Empty(); n.indications.Pop() {
+		n.sccp.Indicate(now, *n.indications.First())
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/internal/level3"
 	"github.com/spangate/spangate/control/internal/peers"
 	"github.com/spangate/spangate/control/internal/sgp"
@@ -44,7 +45,7 @@ type subject struct {
 type view struct {
 	member    *member
 	network   *network
-	order     fifo[subject]
+	order     fifo.Queue[subject]
 	latest    map[subject]news
 	waiter    peers.Waiter
 	greeting  bool // it has become active, and is yet to be told what it cannot reach
@@ -76,13 +77,13 @@ func (v *view) serves(pc mtp3.PointCode) bool {
 
 func (v *view) tell(about subject, n news) {
 	if _, waiting := v.latest[about]; !waiting {
-		v.order.push(about)
+		v.order.Push(about)
 	}
 	v.latest[about] = n
 	v.member.point.readyViews.add(v)
 }
 
-func (v *view) forget() { v.order, v.latest = fifo[subject]{}, map[subject]news{} }
+func (v *view) forget() { v.order, v.latest = fifo.Queue[subject]{}, map[subject]news{} }
 
 // greet is for an ASP that has become active (§4.5.1). One survey serves for all the ASes of an ASP Active.
 func (v *view) greet() {
@@ -121,7 +122,7 @@ func (v *view) serve(time.Duration) {
 		}
 	}
 	v.greeting = false
-	for !v.order.empty() && v.member.Peer() != nil {
+	for !v.order.Empty() && v.member.Peer() != nil {
 		if a := peers.Of(v.member.Peer()); !a.Open() {
 			a.Await(&v.waiter)
 			return
@@ -132,7 +133,7 @@ func (v *view) serve(time.Duration) {
 
 // sendNext sends the first news, with those that follow it and are the same. A subsystem goes alone (RFC 3868 §3.4.1).
 func (v *view) sendNext() {
-	waiting := v.order.all()
+	waiting := v.order.All()
 	n, ssn := v.latest[waiting[0]], waiting[0].ssn
 	var affected []mtp3.Range
 	for _, s := range waiting[:min(len(waiting), maxAffected)] {
@@ -142,7 +143,7 @@ func (v *view) sendNext() {
 		affected = append(affected, s.Range)
 		delete(v.latest, s)
 	}
-	v.order.drop(len(affected))
+	v.order.Drop(len(affected))
 	if n.congestion > 0 && n.state != level3.Prohibited { // it goes first (§4.5.3)
 		v.send(m3ua.Message{Type: m3ua.SCON, Affected: affected, Level: n.congestion, HasLevel: true}, ssn)
 	}

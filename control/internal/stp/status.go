@@ -103,7 +103,7 @@ func (p *Point) AddRouting(now time.Duration, as *sgp.AS, status *manage.AS) {
 		return
 	}
 	r := &manage.Routing{Network: s.network.Name, Registered: s.registered, RxMSUs: s.rx, TxMSUs: s.tx,
-		Queued: len(s.entries.all()), Congestion: int(s.level(now)), Discarded: s.discarded}
+		Queued: len(s.entries.All()), Congestion: int(s.level(now)), Discarded: s.discarded}
 	if s.hasContext {
 		r.Context = new(uint32(s.context))
 	}

@@ -228,7 +228,7 @@ func (p *Point) Deadline() time.Duration {
 		deadline = min(deadline, g.Deadline())
 	}
 	for _, n := range p.networks {
-		if !n.indications.empty() {
+		if !n.indications.Empty() {
 			return 0
 		}
 		deadline = min(deadline, n.node.Deadline(), n.sccp.Deadline())

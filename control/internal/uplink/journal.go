@@ -1,8 +1,7 @@
 package uplink
 
 import (
-	"slices"
-
+	"github.com/spangate/spangate/control/internal/fifo"
 	"github.com/spangate/spangate/control/mtp3"
 	"github.com/spangate/spangate/control/transport"
 )
@@ -16,10 +15,8 @@ const (
 
 // journal is a queue of MSUs, each with the mark that confirms it. Steady use allocates nothing.
 type journal struct {
-	entries []entry
-	data    []byte // of the entries, end to end
-	first   int    // of entries
-	start   int    // of data
+	entries fifo.Queue[entry]
+	data    fifo.Queue[byte] // of the entries, end to end
 }
 
 type entry struct {
@@ -28,31 +25,30 @@ type entry struct {
 	size  int
 }
 
-func (j *journal) empty() bool { return j.first == len(j.entries) }
+func (j *journal) empty() bool { return j.entries.Empty() }
 
 func (j *journal) full() bool {
-	return len(j.data)-j.start+dataOverhead*(len(j.entries)-j.first) >= journalLimit
+	return len(j.data.All())+dataOverhead*len(j.entries.All()) >= journalLimit
 }
 
 func (j *journal) add(mark transport.Mark, m *mtp3.MSU) {
 	e := entry{mark: mark, label: *m, size: len(m.Data)}
 	e.label.Data = nil
-	j.entries, j.data = append(j.entries, e), append(j.data, m.Data...)
+	j.entries.Push(e)
+	j.data.Push(m.Data...)
 }
 
 func (j *journal) settle(confirmed transport.Mark) {
-	for ; !j.empty() && j.entries[j.first].mark <= confirmed; j.first++ {
-		j.start += j.entries[j.first].size
-	}
-	if j.first > len(j.entries)/2 || j.start > journalLimit {
-		j.entries, j.data, j.first, j.start = slices.Delete(j.entries, 0, j.first), slices.Delete(j.data, 0, j.start), 0, 0
+	for ; !j.empty() && j.entries.First().mark <= confirmed; j.entries.Pop() {
+		j.data.Drop(j.entries.First().size)
 	}
 }
 
 // keep offers each MSU in order, and drops those that are not wanted.
 func (j *journal) keep(wanted func(mtp3.MSU) bool) {
-	entries, data := j.entries[j.first:], j.data[j.start:]
-	*j = journal{entries: j.entries[:0], data: j.data[:0]}
+	entries, data := j.entries.All(), j.data.All()
+	j.entries.Clear()
+	j.data.Clear()
 	for _, e := range entries {
 		m := e.label
 		if m.Data, data = data[:e.size], data[e.size:]; wanted(m) {

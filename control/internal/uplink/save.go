@@ -145,8 +145,8 @@ func (abandoned) Progress()                   {}
 func (abandoned) Closed(error)                {}
 
 func (j *journal) save() (list []savedMSU) {
-	data := j.data[j.start:]
-	for _, e := range j.entries[j.first:] {
+	data := j.data.All()
+	for _, e := range j.entries.All() {
 		e.label.Data, data = data[:e.size], data[e.size:]
 		list = append(list, savedMSU{e.label, e.mark})
 	}

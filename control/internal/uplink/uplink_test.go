@@ -305,14 +305,14 @@ func TestAnyOrderOfEvents(t *testing.T) {
 			case step == len(messages)+1:
 				r.session.Closed(transport.ErrPeerClosed)
 			case step == len(messages)+2:
-				confirmed += len(r.sent.entries) - r.sent.first
+				confirmed += len(r.sent.entries.All())
 				r.wire.confirmed = r.wire.mark
 				r.session.Progress()
 			default:
 				r.offer(3)
 			}
 			r.want(r.phase == active || r.route() == level3.Prohibited, "no route")
-			r.want(int(r.tx-r.lost) == confirmed+len(r.sent.entries)-r.sent.first+len(r.stranded.entries)-r.stranded.first, "every MSU accounted for")
+			r.want(int(r.tx-r.lost) == confirmed+len(r.sent.entries.All())+len(r.stranded.entries.All()), "every MSU accounted for")
 		}
 	})
 }
