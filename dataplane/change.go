@@ -77,6 +77,9 @@ func (c *Change) planDevice(d *device, cfg Device) error {
 	if d == nil {
 		d = &device{Device: cfg.Device}
 		d.signalled, _ = d.Device.(driver.Signalled)
+		if elastic, is := d.Device.(driver.Elastic); is {
+			d.slack = elastic.Slack()
+		}
 		c.addedDevices = append(c.addedDevices, d)
 	}
 	before := make(map[*driver.Status]*span, len(d.spans))
@@ -206,6 +209,7 @@ func (c *Change) Commit(swaps ...func()) error {
 func (c *Change) swap(now time.Duration) {
 	w := c.worker
 	w.port, w.busy, w.hold = c.cfg.Port, c.cfg.Busy, cmp.Or(c.cfg.Hold, defaultHold)
+	w.dedicated = c.cfg.Dedicated
 	w.devices, w.byFD, w.crowded = c.devices, c.byFD, c.links >= crowd
 	for i, d := range c.devices {
 		d.spans, d.due = c.spans[i], 0

@@ -1,6 +1,10 @@
 package dataplane
 
-import "time"
+import (
+	"time"
+
+	"github.com/spangate/spangate/driver"
+)
 
 const (
 	// longTurn is the length from which a worker's turns are spaced out.
@@ -20,4 +24,16 @@ func (p *pace) after(turn time.Duration) time.Duration {
 		return 0
 	}
 	return max(min(usual, longestCycle-turn), 0)
+}
+
+// quietAfter is how long a device's links have nothing but fill before it is served less often.
+const quietAfter = 250 * time.Millisecond
+
+// deadline is when the device is next served for its own sake. Those that are quiet share their wake-ups.
+func (d *device) deadline(now time.Duration) time.Duration {
+	due := d.Deadline()
+	if d.slack == 0 || now < d.quietAt || due <= now || due == driver.Never {
+		return due
+	}
+	return (due + d.slack - 1).Truncate(d.slack)
 }

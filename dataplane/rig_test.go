@@ -96,6 +96,9 @@ func newRig(t tester, p protocol, seed uint64) *rig {
 	if r.worker, err = NewWorker(cfg); err != nil {
 		t.Fatalf("%v", err)
 	}
+	for _, d := range r.worker.devices {
+		d.slack = 0 // so that a fault begins and ends in the very millisecond
+	}
 	r.run(ss7.T4E+500*time.Millisecond, 0)
 	r.is(port.LinkUp)
 	r.a.events, r.b.events = nil, nil

@@ -12,7 +12,10 @@ import (
 	"github.com/spangate/spangate/mtp2"
 )
 
-const benchMSU = 40
+const (
+	benchMSU = 40
+	erlang04 = 4 * 800 / (benchMSU + 6) // MSUs a second
+)
 
 // looped is a worker whose lines are looped back, so that each link is its own far end.
 type looped struct {
@@ -23,7 +26,7 @@ type looped struct {
 }
 
 // newLooped fills E1s with links: each has one timeslot, or all 31.
-func newLooped(b *testing.B, spans, timeslots int, ss7 mtp2.Config) *looped {
+func newLooped(b testing.TB, spans, timeslots int, ss7 mtp2.Config) *looped {
 	layout := port.Layout{Workers: 1, Spans: spans}
 	var devices []Device
 	for number := range spans {
@@ -50,7 +53,7 @@ func newLooped(b *testing.B, spans, timeslots int, ss7 mtp2.Config) *looped {
 		l.sides[i].Command(port.Record{Kind: port.Establish})
 	}
 	for range 1000 {
-		l.millisecond(0)
+		l.advance(1, 0)
 	}
 	for i := range l.sides {
 		up := &l.sides[i].Up
@@ -65,12 +68,12 @@ func threadTime() time.Duration {
 	return time.Duration(t.Nano())
 }
 
-// millisecond plays the control plane, at some MSUs a second on each link, and takes a turn.
-func (l *looped) millisecond(rate int) {
+// advance plays the control plane for some milliseconds, at some MSUs a second on each link, and takes one turn.
+func (l *looped) advance(step, rate int) {
 	msu := [benchMSU]byte{0x85, 0x37, 0xfe, 0x41, 0x9c, 0x7f, 0xe3, 0x08, 0x5b, 0xd1}
 	for i := range l.sides {
 		side, ms := &l.sides[i], int(l.now/time.Millisecond)+i
-		for range (ms+1)*rate/1000 - ms*rate/1000 {
+		for range (ms+step)*rate/1000 - ms*rate/1000 {
 			side.Send(port.Record{Kind: port.Data, Payload: msu[:]})
 			side.Up.Release(side.Up.Head())
 		}
@@ -78,23 +81,25 @@ func (l *looped) millisecond(rate int) {
 	began := threadTime()
 	l.worker.turn(l.now)
 	l.spent += threadTime() - began
-	l.now += time.Millisecond
+	l.now += time.Duration(step) * time.Millisecond
 }
 
 // BenchmarkTurn counts the CPU time of Worker.turn: the simulated driver, HDLC and
 // MTP2 both ways, the worker's ends of the rings, and one reading of the clock.
 // It leaves out sleeping and waking, and the control plane.
 func BenchmarkTurn(b *testing.B) {
-	const erlang04, full = 4 * 800 / (benchMSU + 6), 31 * 8000 / (benchMSU + 9)
+	const full = 31 * 8000 / (benchMSU + 9)
 	for _, bc := range []struct {
 		name                   string
 		spans, timeslots, rate int
+		step                   int // milliseconds from turn to turn
 		ss7                    mtp2.Config
 	}{
-		{"1953 links at 0.4 erlang", 63, 1, erlang04, mtp2.ITU()},
-		{"high speed, idle", 1, 31, 0, mtp2.ITUHighSpeed(31)},
-		{"high speed, full", 1, 31, full, mtp2.ITUHighSpeed(31)},
-		{"high speed, full, PCR", 1, 31, full, *withPCR(mtp2.ITUHighSpeed(31))},
+		{"1953 links at 0.4 erlang", 63, 1, erlang04, 1, mtp2.ITU()},
+		{"7812 links at 0.4 erlang", 252, 1, erlang04, 8, mtp2.ITU()},
+		{"high speed, idle", 1, 31, 0, 1, mtp2.ITUHighSpeed(31)},
+		{"high speed, full", 1, 31, full, 1, mtp2.ITUHighSpeed(31)},
+		{"high speed, full, PCR", 1, 31, full, 1, *withPCR(mtp2.ITUHighSpeed(31))},
 	} {
 		b.Run(bc.name, func(b *testing.B) {
 			runtime.LockOSThread()
@@ -103,9 +108,9 @@ func BenchmarkTurn(b *testing.B) {
 			l.spent = 0
 			b.ReportAllocs()
 			for b.Loop() {
-				l.millisecond(bc.rate)
+				l.advance(bc.step, bc.rate)
 			}
-			first, line := l.sides[0], time.Duration(b.N)*time.Millisecond
+			first, line := l.sides[0], time.Duration(b.N*bc.step)*time.Millisecond
 			if first.State() != port.LinkUp {
 				b.Fatal("the link is not up")
 			}

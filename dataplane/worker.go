@@ -24,6 +24,8 @@ type Config struct {
 	Number int // the worker's, in the port's layout
 	// Busy makes the worker spin when there is no work, instead of sleeping.
 	Busy bool
+	// Dedicated promises that GOMAXPROCS has room for the worker even while it sleeps, which makes short sleeps cheaper.
+	Dedicated bool
 	// Hold is how long PDUs may wait with none of them confirmed before an SS7
 	// link signals processor outage. Zero means five seconds.
 	Hold    time.Duration
@@ -63,26 +65,27 @@ type Link struct {
 
 // Worker serves a set of devices from one goroutine.
 type Worker struct {
-	devices []*device
-	links   []*link // by slot; nil for those of other workers
-	bell    *port.Bell
-	control *port.Bell
-	rung    []int
-	wake    bool // the control plane has something new
-	busy    bool
-	crowded bool // it has a crowd of links
-	stirred int  // links of the span that is being served
-	hold    time.Duration
-	report  report                // of the link being published
-	scratch [port.MaxPayload]byte // the frame being sent
-	now     time.Duration         // of the last turn
-	byFD    []*device             // while Run runs
-	port    *port.Port
-	origin  time.Duration // what port.Clock read when now was 0
-	worked  bool          // a device was due in the last turn
-	status  port.WorkerStatus
-	trace   *port.TraceWriter
-	errand  atomic.Pointer[errand]
+	devices   []*device
+	links     []*link // by slot; nil for those of other workers
+	bell      *port.Bell
+	control   *port.Bell
+	rung      []int
+	wake      bool // the control plane has something new
+	busy      bool
+	dedicated bool
+	crowded   bool // it has a crowd of links
+	stirred   int  // links of the span that is being served
+	hold      time.Duration
+	report    report                // of the link being published
+	scratch   [port.MaxPayload]byte // the frame being sent
+	now       time.Duration         // of the last turn
+	byFD      []*device             // while Run runs
+	port      *port.Port
+	origin    time.Duration // what port.Clock read when now was 0
+	worked    bool          // a device was due in the last turn
+	status    port.WorkerStatus
+	trace     *port.TraceWriter
+	errand    atomic.Pointer[errand]
 
 	// outside is held by those who start, end or change the worker. Its loop never takes it.
 	outside sync.Mutex
@@ -93,6 +96,8 @@ type device struct {
 	driver.Device
 	signalled driver.Signalled // the same, if it is one
 	due       time.Duration
+	slack     time.Duration // if it is [driver.Elastic]
+	quietAt   time.Duration // when its links will have had no work for long enough to use that
 	spans     []*span
 }
 
@@ -154,7 +159,9 @@ func (w *Worker) serve(d *device, now time.Duration) {
 			}
 			due = min(due, l.serve(now))
 		}
-		s.lively = w.crowded && 2*w.stirred > len(s.links)
+		if s.lively = w.crowded && 2*w.stirred > len(s.links); w.stirred > 0 || len(s.probes) > 0 {
+			d.quietAt = now + quietAfter
+		}
 		for _, p := range s.probes {
 			p.serve()
 		}
@@ -163,5 +170,5 @@ func (w *Worker) serve(d *device, now time.Duration) {
 	for _, s := range d.spans {
 		s.publish()
 	}
-	d.due = min(due, d.Deadline())
+	d.due = min(due, d.deadline(now))
 }

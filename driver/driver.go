@@ -42,6 +42,12 @@ type Signalled interface {
 	Readable()
 }
 
+// Elastic is a Device whose line comes to no harm from late turns. While its links are idle it is given fewer.
+type Elastic interface {
+	// Slack is the longest that a turn may be put off after its Deadline.
+	Slack() time.Duration
+}
+
 // Span is one line.
 type Span interface {
 	// Open claims a timeslot for a link.

@@ -70,11 +70,15 @@ func (l *Link) Receive(now time.Duration, su []byte) {
 	l.sequenced(now, h, m)
 }
 
-// Repeat is n calls of Receive with the same unit. A FISU that tells the link
-// nothing new is only counted. Otherwise the result is true, and the link's
+// Repeat is n calls of Receive with the same unit. A FISU that tells the link nothing
+// new is only counted, as is any unit out of service. Otherwise the result is true, and the link's
 // state, counters and deadline may have changed.
 func (l *Link) Repeat(now time.Duration, su []byte, n int) (examined bool) {
 	if l.atRest(su) {
+		l.countUnits(n)
+		return false
+	}
+	if _, _, ok := l.format.parse(su); ok && l.state == OutOfService && !l.erm.counting {
 		l.countUnits(n)
 		return false
 	}

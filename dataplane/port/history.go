@@ -136,10 +136,10 @@ func (s LinkStatus) Octets() (rx, tx uint64) { return s.block.rxOctets.Load(), s
 // AddOctets is for the dataplane.
 func (s LinkStatus) AddOctets(rx, tx uint64) {
 	if rx != 0 {
-		s.block.rxOctets.Add(rx)
+		raise(&s.block.rxOctets, rx)
 	}
 	if tx != 0 {
-		s.block.txOctets.Add(tx)
+		raise(&s.block.txOctets, tx)
 	}
 }
 

@@ -125,7 +125,13 @@ func (s LinkStatus) SetCongestion(status int) {
 func (s LinkStatus) Count(c LinkCounter) uint64 { return s.block.counters[c].Load() }
 
 // Add adds to a counter, which so outlives the process that counts.
-func (s LinkStatus) Add(c LinkCounter, n uint64) { s.block.counters[c].Add(n) }
+func (s LinkStatus) Add(c LinkCounter, n uint64) {
+	if c <= TxPDUs { // they change with every PDU, and only the link's worker counts them
+		raise(&s.block.counters[c], n)
+	} else {
+		s.block.counters[c].Add(n)
+	}
+}
 
 // MDLErrors is how many kinds of MDL-ERROR a D channel counts. Code 0 is A.
 const MDLErrors = 15

@@ -84,7 +84,7 @@ func (w *Writer) Push(r Record, spare int) bool {
 }
 
 // Publish shows the consumer every record pushed.
-func (w *Writer) Publish() { w.shared.head.Store(uint32(w.head)) }
+func (w *Writer) Publish() { release32(&w.shared.head.Uint32, uint32(w.head)) }
 
 // Reader is the consumer's end of a ring. Reading and releasing are separate, so
 // a record stays in the ring, and outlives its reader, until it is confirmed.
@@ -149,5 +149,5 @@ func (r *Reader) Void(at Position) {
 // Release gives everything before a position back to the producer.
 func (r *Reader) Release(to Position) {
 	r.tail = to
-	r.shared.tail.Store(uint32(to))
+	release32(&r.shared.tail.Uint32, uint32(to))
 }

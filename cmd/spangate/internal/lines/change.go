@@ -110,7 +110,7 @@ func (l *Lines) prepare(to setting, spans map[string]*span, chosen func(link int
 	}
 	var changes []*dataplane.Change
 	for number, w := range l.workers {
-		c, err := w.Prepare(dataplane.Config{Port: to.view, Number: number, Devices: devices[number],
+		c, err := w.Prepare(dataplane.Config{Port: to.view, Number: number, Devices: devices[number], Dedicated: l.dedicated,
 			Busy: to.config.Dataplane.Poll == config.PollBusy, Hold: to.config.Dataplane.Hold})
 		if err != nil {
 			abandon(changes)

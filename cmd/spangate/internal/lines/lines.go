@@ -17,8 +17,9 @@ import (
 
 // Lines is a configuration's spans and links, and the workers that run them. Any goroutine may call its methods.
 type Lines struct {
-	cpus    []int
-	workers []*dataplane.Worker
+	cpus      []int
+	workers   []*dataplane.Worker
+	dedicated bool // the process is ours alone
 
 	mu sync.Mutex // which no worker takes
 	setting
@@ -28,7 +29,7 @@ type Lines struct {
 	links      map[uint64]bool // by LinkID
 	probes     [port.Probes]probing
 	closed     bool
-	heap       *heap // nil unless the process is ours alone
+	heap       *heap // nil unless it is dedicated
 }
 
 // setting is a configuration, and where it lives.
@@ -41,7 +42,7 @@ type setting struct {
 // Open opens the lines and builds the workers. It takes the process to be theirs alone: it
 // writes its id in the shared memory, sets its GOMAXPROCS and turns its collector off.
 func Open(cfg *config.Config, plan Plan, shared *port.Port) (*Lines, error) {
-	l, err := open(cfg, plan, shared)
+	l, err := open(cfg, plan, shared, true)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +52,8 @@ func Open(cfg *config.Config, plan Plan, shared *port.Port) (*Lines, error) {
 	return l, nil
 }
 
-func open(cfg *config.Config, plan Plan, shared *port.Port) (*Lines, error) {
-	l := &Lines{cpus: plan.CPUs(), setting: setting{config: new(config.Config), view: shared}, interfaces: map[string]*device{}}
+func open(cfg *config.Config, plan Plan, shared *port.Port, dedicated bool) (*Lines, error) {
+	l := &Lines{dedicated: dedicated, cpus: plan.CPUs(), setting: setting{config: new(config.Config), view: shared}, interfaces: map[string]*device{}}
 	for number, cpu := range l.cpus {
 		if err := dataplane.CheckCPU(cpu); err != nil {
 			return nil, fmt.Errorf("dataplane.cpus: %w", err)

@@ -110,7 +110,7 @@ func start(t testing.TB, c tables) *rig {
 	r.shared, err = port.Create(r.plan.Layout())
 	must(t, err)
 	t.Cleanup(func() { must(t, r.shared.Close()) })
-	r.lines, err = open(r.config, r.plan, r.shared)
+	r.lines, err = open(r.config, r.plan, r.shared, false)
 	must(t, err)
 	r.takeUp(setting{r.config, r.plan, r.shared})
 
