@@ -1,0 +1,71 @@
+package scenario
+
+import (
+	"errors"
+
+	"github.com/spangate/spangate/bench/internal/report"
+)
+
+var linksScenario = Scenario{
+	Name: "links", About: "64 kbit/s SS7 links on one worker, all in service, with MSUs both ways to an M2UA ASP",
+	Settings: Settings{"links": stm4, "erlang": 0.4, "seconds": 5, "trace": 0, "scrape": 0},
+	run: func(t *trial) error {
+		return t.repeat(func() error { return t.withLines(t.count("links"), false, measureLinks) })
+	},
+}
+
+// stm4 is the timeslots of an STM-4: 252 E1s.
+const stm4 = 7812
+
+func (s *stand) bothWays(erlang float64) []offer { return []offer{{s.up, erlang}, {s.down, erlang}} }
+
+// ofLine is a CPU time for each second of line. If the worker falls behind, that is more than its share of the wall's time.
+func (r *reading) ofLine(cpu ...int) (total float64) {
+	for _, plane := range cpu {
+		total += r.cpu[plane].Seconds() / min(r.line, r.farLine).Seconds()
+	}
+	return total
+}
+
+func measureLinks(s *stand) error {
+	offers := s.bothWays(s.number("erlang"))
+	w, err := s.measure("", s.time("seconds"), offers...)
+	if err != nil {
+		return err
+	}
+	peak, err := s.memory("VmHWM", dataplane)
+	others, failure := s.memory("RssAnon", control, supervisor)
+	ofLine, limited := report.Unit{Name: "s a second of line", Better: report.Lower}, w.generatorLimited()
+	s.Measure("links in service", report.Unit{Name: "links"}).Add(float64(s.lines.Links)).Want(report.AtLeast(stm4))
+	s.Measure("line and load carried in real time", percent).Add(w.carried()).Want(report.AtLeast(99)).Limited(limited)
+	s.Measure("dataplane CPU", ofLine).Add(w.ofLine(dataplane)).Want(report.Under(1)).Limited(limited)
+	s.Measure("dataplane CPU for a link's millisecond", report.Unit{Name: "ns", Better: report.Lower}).Add(w.ofLine(dataplane) * 1e6 / float64(s.lines.Links))
+	s.Measure("dataplane peak memory, with rings and lines", megabytes).Add(peak).Want(report.Under(400))
+	s.Measure("control and supervisor CPU", ofLine).Add(w.ofLine(control, supervisor))
+	s.Measure("control and supervisor memory, without the rings", megabytes).Add(others)
+	s.Measure("MSUs, both ways together", perSecond).Add(w.rate()).Limited(limited)
+	s.Measure("the gateway's CPU for an MSU", micros).Add(w.microsEach())
+	s.Measure("the generator's CPU", cores).Add(w.share(w.generator))
+	return errors.Join(err, failure, s.watch(offers))
+}
+
+var idleScenario = Scenario{
+	Name: "idle", About: "links in service that carry only FISUs, with an active M2UA ASP",
+	Settings: Settings{"links": 31, "seconds": 3},
+	run: func(t *trial) error {
+		return t.repeat(func() error { return t.withLines(t.count("links"), false, measureIdle) })
+	},
+}
+
+func measureIdle(s *stand) error {
+	w, err := s.measure("", s.time("seconds"))
+	if err != nil {
+		return err
+	}
+	s.Measure("all three processes", ofACore).Add(100 * w.share(w.allCPU())).Want(report.Under(2))
+	for plane, name := range []string{dataplane: "dataplane", control: "control", supervisor: "supervisor"} {
+		s.Measure(name, ofACore).Add(100 * w.share(w.cpu[plane]))
+	}
+	s.Measure("line carried in real time", percent).Add(w.carried()).Want(report.AtLeast(99))
+	return nil
+}
