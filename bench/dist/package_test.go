@@ -152,7 +152,7 @@ func TestTheUnitWithDAHDIAndKernelSCTP(t *testing.T) {
 	first(t)
 	softswitch(t)
 	said := sh(t, testbed.Path("bench"), "lab/vm setup; LAB_TIMEOUT=600 lab/vm run dist/testdata/guest %s %s", tree(t), share)
-	contains(t, said, "/dev/dahdi/ctl dialout 660", "Max locked memory unlimited", "MSUs, none lost", " kernel ")
+	contains(t, said, "/dev/dahdi/ctl dialout 660", "Max locked memory unlimited", "MSUs, none lost", `"stack": "kernel"`)
 	t.Log(said)
 }
 
