@@ -102,11 +102,7 @@ type away struct{ error }
 
 // askFor returns only a response of 200.
 func (c *Client) askFor(ctx context.Context, route string) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+route, nil)
-	if err != nil {
-		return nil, err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, http.MethodGet, route, nil)
 	if err != nil || response.StatusCode == http.StatusOK {
 		return response, err
 	}

@@ -167,11 +167,7 @@ func (c *Client) Running(ctx context.Context) (Running, error) {
 }
 
 func askDesk[T changeAnswer](ctx context.Context, c *Client, method, route string, body []byte) (value T, err error) {
-	request, err := http.NewRequestWithContext(ctx, method, "http://spangate"+route, bytes.NewReader(body))
-	if err != nil {
-		return value, err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, method, route, body)
 	if err != nil {
 		return value, err
 	}

@@ -53,18 +53,6 @@ const (
 
 // Diagnose examines the things of a name, or with none the whole gateway. It may take a few seconds.
 func (c *Client) Diagnose(ctx context.Context, name string) (d Diagnosis, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+DoctorRoute+"?"+url.Values{"name": {name}}.Encode(), nil)
-	if err != nil {
-		return d, err
-	}
-	response, err := c.http.Do(request)
-	if err != nil {
-		return d, err
-	}
-	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode != http.StatusOK {
-		return d, refusalOf(response)
-	}
-	err = json.NewDecoder(response.Body).Decode(&d)
+	err = c.decode(ctx, http.MethodGet, DoctorRoute, url.Values{"name": {name}}, func(in *json.Decoder) error { return in.Decode(&d) })
 	return d, err
 }

@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -77,13 +78,18 @@ func NewClient(runDir string) *Client {
 	return &Client{http: http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}}
 }
 
+// call makes a request. The caller closes the body of the response.
+func (c *Client) call(ctx context.Context, method, route string, body []byte) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://spangate"+route, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	return c.http.Do(request)
+}
+
 // Status returns the state of the gateway.
 func (c *Client) Status(ctx context.Context) (status Status, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+statusRoute, nil)
-	if err != nil {
-		return status, err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, http.MethodGet, statusRoute, nil)
 	if err != nil {
 		return status, err
 	}

@@ -72,11 +72,7 @@ func (c *Client) TestSpan(ctx context.Context, span string, timeslots []int, d t
 
 // decode makes a request whose answer is JSON.
 func (c *Client) decode(ctx context.Context, method, route string, query url.Values, read func(*json.Decoder) error) error {
-	request, err := http.NewRequestWithContext(ctx, method, "http://spangate"+route+"?"+query.Encode(), nil)
-	if err != nil {
-		return err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, method, route+"?"+query.Encode(), nil)
 	if err != nil {
 		return err
 	}

@@ -89,11 +89,7 @@ func (c *Client) ClearCounters(ctx context.Context, table, name string) error {
 
 // post is for a route whose request has no body, and whose answer is short.
 func (c *Client) post(ctx context.Context, route string) (status int, body []byte, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://spangate"+route, nil)
-	if err != nil {
-		return 0, nil, err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, http.MethodPost, route, nil)
 	if err != nil {
 		return 0, nil, err
 	}

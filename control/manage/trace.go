@@ -62,11 +62,7 @@ type TraceHandler struct {
 // Trace follows the named links, ASPs and gateways, or the members of what else is named, or with no name
 // everything, until ctx ends. The end of the control process gives [io.EOF].
 func (c *Client) Trace(ctx context.Context, names []string, handle TraceHandler) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+TraceRoute+"?"+url.Values{"name": names}.Encode(), nil)
-	if err != nil {
-		return err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, http.MethodGet, TraceRoute+"?"+url.Values{"name": names}.Encode(), nil)
 	if err != nil {
 		return err
 	}

@@ -138,11 +138,7 @@ func (c *Client) Translate(ctx context.Context, q Query) (answer Translation, er
 			values.Set(name, *field)
 		}
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://spangate"+translateRoute+"?"+values.Encode(), nil)
-	if err != nil {
-		return answer, err
-	}
-	response, err := c.http.Do(request)
+	response, err := c.call(ctx, http.MethodGet, translateRoute+"?"+values.Encode(), nil)
 	if err != nil {
 		return answer, err
 	}

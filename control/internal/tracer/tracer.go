@@ -40,7 +40,7 @@ type Tracer struct {
 type scene struct {
 	config    *config.Config
 	port      *port.Port
-	links     map[uint64]*manage.Source // by their [port.Port.LinkID]
+	links     func() map[uint64]*manage.Source // by their [port.Port.LinkID]; made only if there is a reader
 	endpoints map[*transport.Endpoint]*config.Endpoint
 	variants  map[string]string // by the name of an ASP, a gateway or an M2PA link
 }
@@ -54,12 +54,8 @@ func New(changed func()) *Tracer {
 
 // Follow is for the loop, when it starts and after each change of configuration.
 func (t *Tracer) Follow(cfg *config.Config, shared *port.Port, endpoints map[string]*transport.Endpoint) {
-	s := &scene{config: cfg, port: shared, links: map[uint64]*manage.Source{}, endpoints: map[*transport.Endpoint]*config.Endpoint{}, variants: variantsOf(cfg)}
-	for i := range cfg.Links {
-		l := &cfg.Links[i]
-		s.links[shared.LinkID(i)] = &manage.Source{Name: l.Name, Protocol: string(l.Protocol), Variant: s.variants[l.Name],
-			Extended: l.MTP2.Extended, NetworkSide: l.Protocol == config.LAPD && l.LAPD.Side == lapd.Network}
-	}
+	s := &scene{config: cfg, port: shared, endpoints: map[*transport.Endpoint]*config.Endpoint{}, variants: variantsOf(cfg)}
+	s.links = sync.OnceValue(s.sources)
 	for i, e := range cfg.Endpoints {
 		s.endpoints[endpoints[e.Name]] = &cfg.Endpoints[i]
 	}
@@ -69,9 +65,19 @@ func (t *Tracer) Follow(cfg *config.Config, shared *port.Port, endpoints map[str
 	t.mark()
 }
 
+func (s *scene) sources() map[uint64]*manage.Source {
+	links := map[uint64]*manage.Source{}
+	for i := range s.config.Links {
+		l := &s.config.Links[i]
+		links[s.port.LinkID(i)] = &manage.Source{Name: l.Name, Protocol: string(l.Protocol), Variant: s.variants[l.Name],
+			Extended: l.MTP2.Extended, NetworkSide: l.Protocol == config.LAPD && l.LAPD.Side == lapd.Network}
+	}
+	return links
+}
+
 // Source describes a link of the present configuration, by its [port.Port.LinkID].
 func (t *Tracer) Source(link uint64) manage.Source {
-	return *cmp.Or(t.scene.Load().links[link], new(manage.Source))
+	return *cmp.Or(t.scene.Load().links()[link], new(manage.Source))
 }
 
 func variantsOf(cfg *config.Config) map[string]string {
@@ -219,7 +225,7 @@ func (t *Tracer) collect() {
 			if !found {
 				break
 			}
-			h, source := tracewire.Header{Time: frame.Time.UnixNano(), Count: uint64(frame.Copies)}, s.links[frame.LinkID]
+			h, source := tracewire.Header{Time: frame.Time.UnixNano(), Count: uint64(frame.Copies)}, s.links()[frame.LinkID]
 			if frame.Sent {
 				h.Flags |= tracewire.Sent
 			}
