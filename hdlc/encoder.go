@@ -58,12 +58,16 @@ func (e *Encoder) Pending() int { return int(uint64(e.tail-e.head) * uint64(e.pe
 // frame. It returns false, and queues nothing, if the frame's length is outside
 // the configured limits or Pending has reached Config.Backlog.
 func (e *Encoder) Append(frame []byte) bool {
-	if len(frame) < e.minFrame || len(frame) > e.maxFrame || e.Pending() >= e.backlog {
+	if !e.takes(frame) {
 		return false
 	}
 	e.makeRoom()
 	e.stuff(frame, ^crc(frame))
 	return true
+}
+
+func (e *Encoder) takes(frame []byte) bool {
+	return len(frame) >= e.minFrame && len(frame) <= e.maxFrame && e.Pending() < e.backlog
 }
 
 // Repeat queues copies of a frame until Pending reaches octets or Append would
@@ -97,10 +101,11 @@ func (e *Encoder) repeatMany(frame []byte, octets int) (copies int) {
 		return copies
 	}
 	if key := shortKey(frame); key != e.key {
-		if !e.learn(frame) {
+		var ok bool
+		if copies, ok = e.learn(frame); !ok {
 			return 0
 		}
-		e.key, copies = key, 1
+		e.key = key
 	}
 	want := uint(octets) * uint(e.width)
 	if uint(e.tail-e.head) >= want {
@@ -139,22 +144,28 @@ func shortKey(frame []byte) uint64 {
 	return uint64(len(frame)+1)<<56 | littleEndian(frame)
 }
 
-// learn appends a short frame, and keeps the bits that it made as the pattern:
-// twice over if they are fewer than a word.
-func (e *Encoder) learn(frame []byte) bool {
-	before := e.tail - e.head
-	if !e.Append(frame) {
-		return false
+// learn makes a short frame the pattern, twice over if its bits are fewer than a word. It reports how many
+// copies it has queued on the way, and false if Append would refuse the frame.
+func (e *Encoder) learn(frame []byte) (copies int, ok bool) {
+	var period uint
+	var first, second uint64
+	if len(frame) == 3 && e.takes(frame) { // a FISU, which changes with every MSU and so is worth making in a register
+		w, n, _ := stuffWord(littleEndian(frame)|uint64(^crcTables(frame))<<24, 40, 0)
+		period, first = n+8, bits.Reverse64(w|flag<<n)
+	} else {
+		before := e.tail - e.head
+		if !e.Append(frame) {
+			return 0, false
+		}
+		start := uint(e.head + before)
+		period, first, second, copies = uint(e.tail)-start, e.peek(start), e.peek(start+64), 1
 	}
-	start := uint(e.head + before)
-	period, first := uint(e.tail)-start, e.peek(start)
 	if e.period = uint8(period); period < 64 {
 		first &= leading(period)
-		e.pattern = [2]uint64{first | first>>period, overhang(first, period)}
-	} else {
-		e.pattern = [2]uint64{first, e.peek(start + 64)}
+		first, second = first|first>>period, overhang(first, period)
 	}
-	return true
+	e.pattern = [2]uint64{first, second}
+	return copies, true
 }
 
 // Drain fills all of line: with what is queued, and then with flags.

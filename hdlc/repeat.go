@@ -74,6 +74,11 @@ func (d *Decoder) follow() bool {
 				lapEnd = d.pos + bulk
 				continue
 			}
+			if n := d.skipWords(); n != 0 {
+				phase += n
+				periods, phase = periods+int(uint32(phase)/uint32(period)), uint(uint32(phase)%uint32(period))
+				continue
+			}
 			d.load()
 		}
 		n := uint(d.left)
@@ -101,6 +106,27 @@ func (d *Decoder) follow() bool {
 		d.release()
 	}
 	return d.count != 0
+}
+
+// skipWords takes the whole words of a 64 kbit/s line that repeat the period, up to bulk, and returns their bits.
+// The word must be empty. They are compared as they lie, since turning one round costs more than the rest.
+func (d *Decoder) skipWords() uint {
+	if d.width != 8 || d.pos < 8 {
+		return 0
+	}
+	line, period := d.line[d.pos-8:min(d.pos+bulk, len(d.line))], uint(d.period)
+	before, taken := binary.BigEndian.Uint64(line), 0
+	for line = line[8:]; len(line) >= 8; line, taken = line[8:], taken+8 {
+		last, w := before<<(-period&63), binary.BigEndian.Uint64(line)
+		if w != last|last>>1>>((period-1)&63) {
+			break
+		}
+		before = w
+	}
+	if taken != 0 {
+		d.past, d.pos = bits.Reverse64(before), d.pos+taken
+	}
+	return 8 * uint(taken)
 }
 
 // endPeriod decodes the part of a period that follow took, since it has turned

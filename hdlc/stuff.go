@@ -13,20 +13,27 @@ func (e *Encoder) stuffWords(frame []byte, fcs uint16) {
 	mirrorWords(e.queue[start:][:8])
 	var carry uint64 // the ones since the last zero, sent or inserted, in the top of 4 bits
 	for ; len(frame) >= 8; frame = frame[6:] {
-		carry = e.stuffWord(binary.LittleEndian.Uint64(frame), 48, carry)
+		carry = e.putStuffed(binary.LittleEndian.Uint64(frame), 48, carry)
 	}
 	w, n := littleEndian(frame), 8*uint(len(frame))
 	if n > 32 {
-		carry = e.stuffWord(w, 32, carry)
+		carry = e.putStuffed(w, 32, carry)
 		w, n = w>>32, n-32
 	}
-	e.stuffWord(w|uint64(fcs)<<n, n+16, carry)
+	e.putStuffed(w|uint64(fcs)<<n, n+16, carry)
 	e.put(flag, 8)
 	mirrorWords(e.queue[start : e.tail/64*8+8])
 }
 
-// stuffWord queues the low n bits of w, and returns the next carry.
-func (e *Encoder) stuffWord(w uint64, n uint, carry uint64) uint64 {
+// putStuffed queues the low n bits of w, and returns the next carry.
+func (e *Encoder) putStuffed(w uint64, n uint, carry uint64) uint64 {
+	w, n, carry = stuffWord(w, n, carry)
+	e.put(w, n)
+	return carry
+}
+
+// stuffWord inserts the zeros in the low n bits of w.
+func stuffWord(w uint64, n uint, carry uint64) (stuffed uint64, length uint, nextCarry uint64) {
 	w &= below(n)
 	fifth := fifthOnes(w<<4|carry) >> 4
 	marks := fifth &^ (fifth << 1)
@@ -40,11 +47,9 @@ func (e *Encoder) stuffWord(w uint64, n uint, carry uint64) uint64 {
 		w, marks = widenFirst(w, marks)
 		w, marks = widenFirst(w, marks)
 		if w, marks = widenFirst(w, marks); marks == 0 {
-			break
+			return w, n, carry
 		}
 	}
-	e.put(w, n)
-	return carry
 }
 
 // put queues the low n bits of w, in word order.
