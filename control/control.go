@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -71,6 +72,9 @@ func New(s Setup) (*Plane, error) {
 	hub, err := transport.NewHub()
 	if err != nil {
 		return nil, err
+	}
+	if runtime.GOMAXPROCS(0) > 1 {
+		hub.Dedicate()
 	}
 	p := &Plane{setup: s, hub: hub, bell: s.Port.ControlBell(), spans: newSpanLog(s, nil), log: s.Log,
 		endpoints: map[string]*transport.Endpoint{}, asking: make(chan func(), 1)}

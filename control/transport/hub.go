@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -44,6 +45,9 @@ type Hub struct {
 	events  [128]unix.EpollEvent
 	found   int
 	hurried bool
+
+	dedicated bool
+	streak    int // how many of the last turns, up to two, came within a nap of the one before
 
 	conns    map[ConnID]conn
 	lastID   ConnID
@@ -98,7 +102,7 @@ func (h *Hub) Wait(deadline time.Duration) error {
 	if wait := min(deadline, h.due) - time.Since(h.start); wait > 0 && len(h.dirty) == 0 && !h.hurried {
 		timeout = int((min(wait, time.Hour) + time.Millisecond - 1) / time.Millisecond)
 	}
-	n, err := unix.EpollWait(h.epoll, h.events[:], timeout)
+	n, err := h.epollWait(timeout)
 	if err != nil && !errors.Is(err, unix.EINTR) {
 		return fmt.Errorf("epoll_wait: %w", err)
 	}
@@ -106,10 +110,34 @@ func (h *Hub) Wait(deadline time.Duration) error {
 	return nil
 }
 
+// napMillis is the longest wait that a dedicated hub hides from Go's scheduler. Telling it
+// wakes its monitor thread twice, which costs a busy hub more than the wait itself.
+const napMillis = 10
+
+// Dedicate promises that GOMAXPROCS has room for the hub's goroutine even while it waits, which makes short waits cheaper.
+func (h *Hub) Dedicate() { h.dedicated = true }
+
+func (h *Hub) epollWait(millis int) (n int, err error) {
+	if millis > 0 && (!h.dedicated || h.streak < 2) {
+		n, err = unix.EpollWait(h.epoll, h.events[:], millis)
+	} else if found, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(h.epoll), uintptr(unsafe.Pointer(&h.events)),
+		uintptr(len(h.events)), uintptr(min(millis, napMillis)), 0, 0); errno != 0 {
+		err = errno
+	} else {
+		n = int(found)
+	}
+	return n, err
+}
+
 // Dispatch hands the sessions what Wait has found.
 func (h *Hub) Dispatch() {
 	found := h.events[:h.found]
-	h.now, h.found = time.Since(h.start), 0
+	before := h.now
+	if h.now, h.found = time.Since(h.start), 0; h.now-before < napMillis*time.Millisecond {
+		h.streak = min(h.streak+1, 2)
+	} else {
+		h.streak = 0
+	}
 	for _, e := range found {
 		if s := h.byFD[e.Fd]; s != nil {
 			s.ready(int(e.Fd), e.Events)
