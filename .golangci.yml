@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  build-tags: [lab, dist]
+  build-tags: [lab, dist, image]
   allow-parallel-runners: true
 
 linters:

@@ -42,6 +42,28 @@ test-dist: go peers
 	@bench/install packages debootstrap lintian qemu-user rpm runc skopeo umoci
 	go test -count=1 -tags dist -timeout 30m -v ./bench/dist
 
+# KEY is a minisign secret key that signs the upgrade, TRUST more public keys, and FIRMWARE a folder to include.
+IMAGE ?= $(BUILD)/image
+.PHONY: image run-image test-image image-deps
+image: go image-deps
+	rm -rf $(BUILD)/image-deb
+	go run ./cmd/spangate-dist -out $(BUILD)/image-deb -arch amd64 -format deb -version '$(VERSION)' >/dev/null
+	go run ./cmd/spangate-image build -deb $(BUILD)/image-deb/*.deb -out $(IMAGE) $(if $(KEY),-key $(KEY)) \
+		$(foreach key,$(TRUST),-trust $(key)) $(if $(FIRMWARE),-firmware $(FIRMWARE)) $(IMAGE_FLAGS)
+
+run-image: go $(if $(wildcard $(IMAGE)/SHA256SUMS),image-deps,image)
+	@bench/install packages qemu-system-x86 openssh-client
+	go run ./cmd/spangate-image run -image $(IMAGE)/spangate.img $(RUN_FLAGS)
+
+# As root. It builds images of its own, with keys of its own. GUESTS is how many may run at once.
+GUESTS ?= 2
+test-image: go peers image-deps
+	@bench/install packages qemu-system-x86 ipxe-qemu ovmf openssh-client minisign
+	go test -count=1 -tags image -timeout 60m -parallel $(GUESTS) -v ./bench/image
+
+image-deps:
+	@bench/install packages gcc-12 binutils bzip2 kmod libelf1 libdevmapper1.02.1 squashfs-tools mtools fdisk debian-archive-keyring
+
 FUZZTIME ?= 20s
 fuzz: go
 	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=': ' read -r file _ name; do \
@@ -54,14 +76,11 @@ $(LINTER): | go
 	GOBIN=$(BUILD) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
 	mv $(BUILD)/golangci-lint $@
 
+# make bench ONLY="line transit" BENCH_FLAGS="--set repeats=1". Without the lab, the scenario that needs it says so.
 bench: build peers
-	go run ./bench/hdlcspeed -baseline $(BUILD)/peers/hdlc_baseline -gateway $(GATEWAY)
-	go run ./bench/capacity -gateway $(GATEWAY)
-	go run ./bench/sctpspeed -peer $(BUILD)/peers/sctp_peer
-	go run ./bench/relayspeed -spangate $(GATEWAY)
-	go run ./bench/relayspeed -spangate $(GATEWAY) -gtt
-	go run ./bench/changespeed -gateway $(GATEWAY)
-	go run ./bench/decodespeed -gateway $(GATEWAY)
+	CGO_ENABLED=0 go build -o $(BUILD)/spangate-bench ./bench/spangate-bench
+	$(if $(filter m3ua-vm,$(or $(ONLY),m3ua-vm)),-bench/lab/vm setup)
+	$(BUILD)/spangate-bench run --gateway $(GATEWAY) --peers $(BUILD)/peers --out $(BUILD)/bench $(BENCH_FLAGS) $(ONLY)
 
 peers: deps
 	$(MAKE) -C bench/peers OUT=$(BUILD)/peers

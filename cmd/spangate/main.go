@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/spangate/spangate/cmd/spangate/internal/appliance"
 	"github.com/spangate/spangate/cmd/spangate/internal/decode"
 	"github.com/spangate/spangate/cmd/spangate/internal/rundir"
 	"github.com/spangate/spangate/cmd/spangate/internal/supervisor"
@@ -25,6 +26,9 @@ const (
 )
 
 func main() {
+	if err := appliance.LockMemory(); err != nil {
+		fmt.Fprintln(os.Stderr, "spangate:", err) // it runs all the same
+	}
 	if supervisor.IsChild(os.Args) {
 		os.Exit(supervisor.ChildMain(os.Args))
 	}
@@ -46,6 +50,7 @@ func execute() int {
 		reloadCommand(&runDir), rollbackCommand(&runDir), restartCommand(&runDir), clearAllCommand(&runDir), doctorCommand(&runDir), traceCommand(&runDir))
 	root.AddCommand(alarmsCommand(&runDir), eventsCommand(&runDir))
 	root.AddCommand(versionCommand(), manualCommand())
+	root.AddCommand(upgradeCommand(), applianceCommand())
 	for _, t := range tables {
 		root.AddCommand(t.command(&runDir))
 	}
@@ -101,7 +106,9 @@ func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command
 	c := &cobra.Command{Use: use, Short: short, Args: cobra.ArbitraryArgs, RunE: func(c *cobra.Command, args []string) error {
 		var verbs []string
 		for _, child := range c.Commands() {
-			verbs = append(verbs, child.Name())
+			if !child.Hidden {
+				verbs = append(verbs, child.Name())
+			}
 		}
 		if len(args) == 0 {
 			return usage.Errorf("say what to do after '%s': %s", use, strings.Join(verbs, ", "))
