@@ -22,7 +22,7 @@ func main() {
 	scenario.Assist()
 	root := &cobra.Command{Use: "spangate-bench", Short: "Measure spangate beside its peers, or load any SIGTRAN gateway", SilenceUsage: true, SilenceErrors: true}
 	root.CompletionOptions.DisableDefaultCmd = true
-	root.AddCommand(runCommand(), listCommand(), compareCommand())
+	root.AddCommand(runCommand(), listCommand(), compareCommand(), loadCommand())
 	if err := root.Execute(); err != nil {
 		status = 1 + scenario.Status(err)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"strings"
 
@@ -16,7 +17,7 @@ type Machine struct {
 	CPU    string `json:"cpu"`
 	Cores  int    `json:"cores"`
 	Kernel string `json:"kernel"`
-	// Go and Commit are those of the gateway's binary. A commit ends in "+" if the tree had changes.
+	// Go and Commit are those of the gateway's binary, or of the tree that it lies in. A commit ends in "+" if the tree had changes.
 	Go     string `json:"go"`
 	Commit string `json:"commit"`
 	// Load is the load average of the minute before the run.
@@ -39,6 +40,11 @@ func describe(gateway string) Machine {
 	_, _ = fmt.Sscan(string(load), &m.Load)
 	if path, err := exec.LookPath(gateway); err == nil {
 		m.readBuild(path)
+	}
+	if m.Commit == "unknown" { // Go was told not to stamp it
+		if out, err := exec.Command("git", "-C", filepath.Dir(gateway), "describe", "--always", "--abbrev=12", "--exclude=*", "--dirty=+").Output(); err == nil {
+			m.Commit = strings.TrimSpace(string(out))
+		}
 	}
 	return m
 }

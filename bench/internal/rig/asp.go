@@ -221,7 +221,7 @@ func (a *ASP) Receive(_ uint16, message []byte) bool {
 func (a *ASP) handle(m xua.Message) error {
 	switch m.Kind() {
 	case xua.ASPUpAck:
-		if request := a.Layer.registration(); request != nil {
+		if request := a.Layer.registration(a.Mode); request != nil {
 			a.conn.Send(0, request)
 		} else {
 			a.activate()

@@ -15,7 +15,7 @@ type Layer interface {
 	ppid() uint32
 	lanes() int
 	// registration is the request that precedes ASP Active, or nil.
-	registration() []byte
+	registration(xua.TrafficMode) []byte
 	// selector adds what names the AS in ASP Active.
 	selector(xua.Builder) xua.Builder
 	// establish is called in each turn from ASP Active Ack until the layer is ready.
@@ -44,9 +44,9 @@ func newBackhaul(ids []xua.InterfaceID, head []byte) backhaul {
 	return b
 }
 
-func (b *backhaul) lanes() int         { return len(b.ids) }
-func (*backhaul) registration() []byte { return nil }
-func (b *backhaul) ready() bool        { return b.waiting == 0 }
+func (b *backhaul) lanes() int                        { return len(b.ids) }
+func (*backhaul) registration(xua.TrafficMode) []byte { return nil }
+func (b *backhaul) ready() bool                       { return b.waiting == 0 }
 
 // selector names the links unless they are many. It then asks for all that the gateway has for this ASP.
 func (b *backhaul) selector(active xua.Builder) xua.Builder {

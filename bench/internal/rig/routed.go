@@ -66,11 +66,11 @@ type M3UA struct {
 
 func (*M3UA) ppid() uint32 { return m3ua.PPID }
 
-func (l *M3UA) registration() []byte {
+func (l *M3UA) registration(mode xua.TrafficMode) []byte {
 	if !l.Register {
 		return nil
 	}
-	key := m3ua.Registration{LocalID: 1, DPC: mtp3.Range{PointCode: l.Label.OPC}}
+	key := m3ua.Registration{LocalID: 1, Mode: mode, DPC: mtp3.Range{PointCode: l.Label.OPC}}
 	key.Context, key.HasContext = l.context()
 	return (&m3ua.Message{Type: m3ua.RegistrationRequest, Registrations: []m3ua.Registration{key}}).Append(nil)
 }
@@ -124,11 +124,11 @@ type SUA struct {
 
 func (*SUA) ppid() uint32 { return sua.PPID }
 
-func (l *SUA) registration() []byte {
+func (l *SUA) registration(mode xua.TrafficMode) []byte {
 	if !l.Register {
 		return nil
 	}
-	key := sua.Registration{LocalID: 1, Destinations: []sccp.Address{l.Calling}}
+	key := sua.Registration{LocalID: 1, Mode: mode, Destinations: []sccp.Address{l.Calling}}
 	key.Context, key.HasContext = l.context()
 	return (&sua.Message{Type: sua.RegistrationRequest, Registrations: []sua.Registration{key}}).Append(nil)
 }

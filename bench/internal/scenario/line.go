@@ -80,9 +80,7 @@ func measureTransit(s *stand) error {
 		median, tail := inMicros(w.transit.Quantile(0.5)), inMicros(w.transit.Quantile(0.99))
 		plot.Add(who+", 99th percentile", erlang, tail)
 		plot.Add(who+", median", erlang, median)
-		// The generator's own lateness is in the figure. Where it is most of it, the figure is the generator's.
-		late := inMicros(w.late.Quantile(0.99))
-		m := s.record(bareRelayName, fmt.Sprintf("%v erlang: 99th percentile", erlang), micros, tail).Limited(late > tail/2 || w.generatorLimited())
+		m := s.record(bareRelayName, fmt.Sprintf("%v erlang: 99th percentile", erlang), micros, tail).Limited(w.generatorLate(tail))
 		if erlang != halfLoad {
 			continue
 		}
@@ -91,7 +89,7 @@ func measureTransit(s *stand) error {
 		s.record(bareRelayName, "0.5 erlang: 99.9th percentile", micros, inMicros(w.transit.Quantile(0.999)))
 		s.record(bareRelayName, "0.5 erlang: longest", micros, inMicros(w.transit.Quantile(1)))
 		s.record(bareRelayName, "0.5 erlang: 99th percentile from when the MSU was due", micros, inMicros(w.latency.Quantile(0.99)))
-		s.record(bareRelayName, "0.5 erlang: 99th percentile of the generator's lateness", micros, late)
+		s.record(bareRelayName, "0.5 erlang: 99th percentile of the generator's lateness", micros, inMicros(w.late.Quantile(0.99)))
 		s.record(bareRelayName, "0.5 erlang: MSUs", perSecond, w.rate())
 	}
 	return nil

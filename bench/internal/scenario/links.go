@@ -63,7 +63,7 @@ func measureIdle(s *stand) error {
 		return err
 	}
 	s.Measure("all three processes", ofACore).Add(100 * w.share(w.allCPU())).Want(report.Under(2))
-	for plane, name := range []string{dataplane: "dataplane", control: "control", supervisor: "supervisor"} {
+	for plane, name := range planeNames {
 		s.Measure(name, ofACore).Add(100 * w.share(w.cpu[plane]))
 	}
 	s.Measure("line carried in real time", percent).Add(w.carried()).Want(report.AtLeast(99))

@@ -22,7 +22,9 @@ import (
 
 // All is every scenario, in the order of a run.
 var All = []*Scenario{
-	&linksScenario, &idleScenario, &lineScenario, &transitScenario,
+	&hdlcScenario, &linksScenario, &idleScenario, &lineScenario, &transitScenario,
+	&m3uaScenario, &vmScenario, &scaleScenario, &overloadScenario, &allocationsScenario,
+	&sctpScenario, &gttScenario, &changeScenario, &decodeScenario, &soakScenario,
 }
 
 // Scenario is one benchmark.
@@ -130,6 +132,8 @@ type Setup struct {
 	// Out, if it is set, is the folder for the JSON, the table and the plots. Profile is that for perf's records.
 	Out, Profile string
 	Progress     io.Writer
+	// NoSkips makes it a failure that a scenario cannot run.
+	NoSkips bool
 }
 
 // Choose returns the scenarios with some names, or with none those of the default run.
@@ -157,7 +161,7 @@ func (setup *Setup) check(chosen []*Scenario) error {
 		if !slices.ContainsFunc(chosen, func(s *Scenario) bool { _, has := s.Defaults()[name]; return has }) {
 			return fmt.Errorf("no chosen scenario has the setting %q; spangate-bench list names them", name)
 		}
-		switch whole := name != "seconds" && name != "erlang" && name != "megabytes"; {
+		switch whole := name != "seconds" && name != "erlang" && name != "megabytes" && name != "rate"; {
 		case name == "cpu" && value == -1, value == 0 && slices.Contains(mayBeZero, name):
 		case !(value > 0 && value <= 1e9):
 			return fmt.Errorf("%s must be above zero, and at most a billion", name)
@@ -188,7 +192,7 @@ func (s *Scenario) try(ctx context.Context, setup *Setup, began time.Time) *repo
 	if t.Seconds = time.Since(start).Seconds(); err != nil {
 		t.Outcome, t.Reason = report.Failed, err.Error()
 	}
-	if _, skipped := errors.AsType[skip](err); skipped {
+	if _, skipped := errors.AsType[skip](err); skipped && !setup.NoSkips {
 		t.Outcome = report.Skipped
 	}
 	return t.Result

@@ -42,6 +42,8 @@ const (
 	supervisor
 )
 
+var planeNames = []string{dataplane: "dataplane", control: "control", supervisor: "supervisor"}
+
 // withStand gives use an empty stand, and clears it away afterwards.
 func (t *trial) withStand(use func(*stand) error) (err error) {
 	s := &stand{trial: t}

@@ -186,3 +186,8 @@ func (s *stand) memory(field string, planes ...int) (total float64, err error) {
 	}
 	return total, err
 }
+
+// generatorLate reports whether a 99th percentile, in µs, is mostly that of the generator's own lateness, which is part of it.
+func (w *window) generatorLate(tail float64) bool {
+	return inMicros(w.late.Quantile(0.99)) > tail/2 || w.generatorLimited()
+}

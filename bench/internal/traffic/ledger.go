@@ -103,8 +103,8 @@ func (f *flow) place(n uint64, d dice) Position {
 	return Position(float64(int64(n-f.first))+d.delay()+afterZero) * f.interval
 }
 
-// Flows is how many it has.
-func (l *Ledger) Flows() int { return len(l.flows) }
+// Weight is the messages a second of all flows, at a rate of 1.
+func (l *Ledger) Weight() float64 { return l.weight }
 
 // Offered is how many messages the schedule has made due, to within one for each flow.
 func (l *Ledger) Offered(now time.Duration) float64 { return float64(l.reached(now)) * l.weight }

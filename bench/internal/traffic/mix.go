@@ -46,7 +46,7 @@ type mix struct {
 	mean  float64
 }
 
-// mixes is how many kinds there are. MAP's share of their messages runs from none to a half.
+// mixes is how many kinds there are. MAP's share of their messages runs from a tenth to six tenths.
 const mixes = 8
 
 func newMix(kind, longest int) (m mix) {
@@ -59,7 +59,7 @@ func newMix(kind, longest int) (m mix) {
 	random := rand.New(rand.NewPCG(uint64(kind), 0))
 	for i := range m.sizes {
 		s := call[i%len(call)]
-		if i < kind*len(m.sizes)/(2*(mixes-1)) {
+		if float64(i)/float64(len(m.sizes)) < 0.1+0.5*float64(kind)/(mixes-1) {
 			s = delivery[i%len(delivery)]
 		}
 		m.sizes[i] = uint16(min(len(Samples[s.sample].Data)+random.IntN(s.more+1), longest))

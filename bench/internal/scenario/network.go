@@ -1,10 +1,9 @@
-package main
+package scenario
 
 import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -14,12 +13,11 @@ import (
 // namespace, as real ones would be: the kernel tries each packet on every raw socket of its own.
 const nearAddress, farAddress = "192.0.2.1", "192.0.2.2"
 
-// network is two namespaces, joined by a veth pair.
-type network struct{ near, far *os.File }
+// namespaces is two namespaces, joined by a veth pair.
+type namespaces struct{ near, far *os.File }
 
-// newNetwork leaves the calling goroutine locked to a thread in the near namespace, which its children inherit.
-func newNetwork() (n network, err error) {
-	runtime.LockOSThread()
+// newNamespaces leaves the scenario's thread in the near namespace, which its children inherit.
+func newNamespaces() (n namespaces, err error) {
 	for _, ns := range []**os.File{&n.far, &n.near} {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return n, fmt.Errorf("making a network namespace, which needs root: %w", err)
@@ -32,7 +30,7 @@ func newNetwork() (n network, err error) {
 	return n, errors.Join(err, raise("lo", "127.0.0.2"), raise("near", nearAddress), n.inFar(func() error { return raise("far", farAddress) }))
 }
 
-func (n network) inFar(do func() error) error {
+func (n namespaces) inFar(do func() error) error {
 	if err := unix.Setns(int(n.far.Fd()), unix.CLONE_NEWNET); err != nil {
 		return err
 	}

@@ -1,9 +1,8 @@
-package main
+package scenario
 
 import (
 	"bufio"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"hash/crc32"
 	"os"
@@ -14,46 +13,22 @@ import (
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
 
+	"github.com/spangate/spangate/bench/internal/traffic"
 	"github.com/spangate/spangate/control/m3ua"
 	"github.com/spangate/spangate/control/mtp3"
 )
 
-// kind is a sort of capture. Its packets are numbered from 0, and none is a retransmission, which both programs would skip.
-type kind struct {
+// capture is a sort of capture. Its packets are numbered from 0, and none is a retransmission, which both programs would skip.
+type capture struct {
 	name   string
 	link   layers.LinkType
 	packet func(n int) []byte
 }
 
-var kinds = []kind{{"m3ua.pcap", layers.LinkTypeEthernet, m3uaPacket}, {"mtp2.pcap", layers.LinkTypeMTP2, signalUnit}}
+var captures = []capture{{"m3ua.pcap", layers.LinkTypeEthernet, m3uaPacket}, {"mtp2.pcap", layers.LinkTypeMTP2, signalUnit}}
 
-// traffic is a call's five messages of ISUP, and a MAP Send Routing Info for SM with its answer.
-var traffic = []mtp3.MSU{
-	{SI: mtp3.ISUP, Data: octets("0000 01 1100000a03 0209 07039099091000100a06031399092000 00")},
-	{SI: mtp3.ISUP, Data: octets("0000 06 1614 00")},
-	{SI: mtp3.ISUP, Data: octets("0000 09 00")},
-	{SI: mtp3.ISUP, Data: octets("0000 0c 0200 028090")},
-	{SI: mtp3.ISUP, Data: octets("0000 10 00")},
-	{SI: mtp3.SCCP, Data: unitdata("6245 480400000001 6b1e281c060700118605010101a011600f80020780a109060704000001001403" +
-		"6c1d a11b020101 02012d 3013 8006919909100010 8101ff 8206919909200020")},
-	{SI: mtp3.SCCP, Data: unitdata("6428 490400000001 6c20 a21e020101 3019 02012d 3014 040899999900000000f1 a008 8106919909300030")},
-}
-
-func octets(text string) []byte {
-	b, err := hex.DecodeString(string(slices.DeleteFunc([]byte(text), func(c byte) bool { return c == ' ' })))
-	if err != nil {
-		panic(err)
-	}
-	return b
-}
-
-func unitdata(tcap string) []byte {
-	data := octets(tcap)
-	return slices.Concat(octets("09 80 03 0d 17 0a 12060012049909100010 0a 12080012049909200020"), []byte{byte(len(data))}, data)
-}
-
-func message(n int) mtp3.MSU {
-	m, round := traffic[n%len(traffic)], n/len(traffic)
+func sample(n int) mtp3.MSU {
+	m, round := traffic.Samples[n%len(traffic.Samples)], n/len(traffic.Samples)
 	m.OPC, m.DPC, m.NI, m.SLS, m.Data = 1001, 2002, mtp3.National, uint8(round%16), slices.Clone(m.Data)
 	if m.SI == mtp3.ISUP {
 		binary.LittleEndian.PutUint16(m.Data, uint16(round%4096))
@@ -62,7 +37,7 @@ func message(n int) mtp3.MSU {
 }
 
 func signalUnit(n int) []byte {
-	m := message(n)
+	m := sample(n)
 	msu := mtp3.ITU.Append(nil, &m)
 	return append([]byte{0xff, 0x80 | byte(n), byte(min(len(msu), 63))}, msu...)
 }
@@ -70,8 +45,8 @@ func signalUnit(n int) []byte {
 // m3uaPacket spreads the traffic over 256 associations.
 func m3uaPacket(n int) []byte {
 	association, tsn := n%256, n/256
-	data := (&m3ua.Message{Type: m3ua.Data, Context: 1, HasContext: true, MSU: message(n)}).Append(nil)
-	b := octets("020000000002 020000000001 0800  4500 0000 0000 4000 4084 0000 c0000201 c0000202" +
+	data := (&m3ua.Message{Type: m3ua.Data, Context: 1, HasContext: true, MSU: sample(n)}).Append(nil)
+	b := traffic.Octets("020000000002 020000000001 0800  4500 0000 0000 4000 4084 0000 c0000201 c0000202" +
 		"0000 0b59 00000000 00000000  0003 0000 00000000 0001 0000 00000003")
 	const ip, sctp, chunk = 14, 34, 46
 	b = append(b, data...)
@@ -86,7 +61,7 @@ func m3uaPacket(n int) []byte {
 }
 
 // write makes a capture of at least some size, and returns its number of packets.
-func (k kind) write(path string, size int) (n int, err error) {
+func (k capture) write(path string, size int) (n int, err error) {
 	file, err := os.Create(path)
 	if err != nil {
 		return 0, err

@@ -1,4 +1,4 @@
-package main
+package hdlcrate
 
 import (
 	"fmt"
@@ -15,21 +15,21 @@ const benchMegabytes = 4
 var pieces = []struct {
 	name string
 	size int
-}{{"whole", 1 << 30}, {"32-byte", 32}, {"8-byte", 8}}
+}{{"whole", 1 << 30}, {"32-byte", 32}, {"16-byte", 16}, {"8-byte", 8}}
 
-// measureAll times every workload in both directions, and checks the results.
-func measureAll(b baseline, dir string, spend time.Duration) (rates, error) {
-	all := rates{}
+// Measure times ours on every workload in both directions, on the calling thread, and checks the results.
+func Measure(b Baseline, dir string, spend time.Duration) (Rates, error) {
+	all := Rates{}
 	for _, workload := range workloads {
 		r, err := record(b, dir, workload, benchMegabytes)
 		if err != nil {
 			return nil, err
 		}
 		for _, p := range pieces {
-			if all[job{p.name, workload, "decode"}], err = r.decodeRate(p.size, spend); err != nil {
+			if all[Job{p.name, workload, "decode"}], err = r.decodeRate(p.size, spend); err != nil {
 				return nil, fmt.Errorf("decoding %s, %s: %w", workload, p.name, err)
 			}
-			if all[job{p.name, workload, "encode"}], err = r.encodeRate(p.size, spend); err != nil {
+			if all[Job{p.name, workload, "encode"}], err = r.encodeRate(p.size, spend); err != nil {
 				return nil, fmt.Errorf("encoding %s, %s: %w", workload, p.name, err)
 			}
 		}

@@ -1,4 +1,4 @@
-package main
+package hdlcrate
 
 import (
 	"fmt"
@@ -12,8 +12,8 @@ import (
 )
 
 // eachCase runs f on a small recording of each workload, for each size of piece.
-func eachCase(t *testing.T, f func(t *testing.T, b baseline, r *recording, piece int)) {
-	b := baseline(testbed.Peer(t, "hdlc_baseline"))
+func eachCase(t *testing.T, f func(t *testing.T, b Baseline, r *recording, piece int)) {
+	b := Baseline(testbed.Peer(t, "hdlc_baseline"))
 	for _, workload := range workloads {
 		r, err := record(b, t.TempDir(), workload, 0.2)
 		if err != nil {
@@ -26,7 +26,7 @@ func eachCase(t *testing.T, f func(t *testing.T, b baseline, r *recording, piece
 }
 
 func TestWeReadTheBaselinesFiles(t *testing.T) {
-	eachCase(t, func(t *testing.T, _ baseline, r *recording, piece int) {
+	eachCase(t, func(t *testing.T, _ Baseline, r *recording, piece int) {
 		if err := r.verify(r.line, piece); err != nil {
 			t.Error(err)
 		}
@@ -34,7 +34,7 @@ func TestWeReadTheBaselinesFiles(t *testing.T) {
 }
 
 func TestOtherLibrariesReadOurLine(t *testing.T) {
-	eachCase(t, func(t *testing.T, b baseline, r *recording, piece int) {
+	eachCase(t, func(t *testing.T, b Baseline, r *recording, piece int) {
 		e, err := hdlc.NewEncoder(config)
 		if err != nil {
 			t.Fatal(err)

@@ -1,4 +1,4 @@
-package main
+package hdlcrate
 
 import (
 	"bytes"
@@ -21,8 +21,8 @@ type recording struct {
 }
 
 // record has the baseline write a workload, and works out its frames as the baseline does.
-func record(b baseline, dir, workload string, megabytes float64) (*recording, error) {
-	path, count, err := b.write(dir, workload, megabytes)
+func record(b Baseline, dir, workload string, megabytes float64) (*recording, error) {
+	path, count, err := b.Write(dir, workload, megabytes)
 	if err != nil {
 		return nil, err
 	}

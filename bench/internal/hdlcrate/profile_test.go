@@ -1,4 +1,4 @@
-package main
+package hdlcrate
 
 import (
 	"testing"
@@ -7,10 +7,10 @@ import (
 	"github.com/spangate/spangate/hdlc"
 )
 
-// BenchmarkCodec runs the program's loops under go test, for profiling.
+// BenchmarkCodec runs the timed loops under go test, for profiling.
 func BenchmarkCodec(b *testing.B) {
 	for _, workload := range workloads {
-		r, err := record(baseline(testbed.Peer(b, "hdlc_baseline")), b.TempDir(), workload, benchMegabytes)
+		r, err := record(Baseline(testbed.Peer(b, "hdlc_baseline")), b.TempDir(), workload, benchMegabytes)
 		if err != nil {
 			b.Fatal(err)
 		}

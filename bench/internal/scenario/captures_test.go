@@ -1,4 +1,4 @@
-package main
+package scenario
 
 import (
 	"os/exec"
@@ -11,7 +11,7 @@ import (
 
 // A capture that tshark found fault with, or could not follow to MAP, would not be a fair one to time.
 func TestTsharkReadsTheCapturesInFull(t *testing.T) {
-	for _, k := range kinds {
+	for _, k := range captures {
 		path := filepath.Join(t.TempDir(), k.name)
 		n, err := k.write(path, 5000)
 		if err != nil {
