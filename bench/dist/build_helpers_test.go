@@ -105,8 +105,8 @@ func later(t *testing.T) {
 }
 
 // softswitch builds testdata/softswitch as a module of its own.
-func softswitch(t *testing.T) string {
-	return once(t, "asp", func(dir string) {
+func softswitch(t *testing.T) {
+	once(t, "asp", func(dir string) {
 		sh(t, t.TempDir(), `cp %[1]s/bench/dist/testdata/softswitch/main.go %[1]s/go.sum .
 			go mod init example.com/softswitch
 			go mod edit -require github.com/spangate/spangate@v0.0.0 -replace github.com/spangate/spangate=%[1]s

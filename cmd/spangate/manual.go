@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -85,6 +86,7 @@ func describeCommand(b *strings.Builder, c *cobra.Command) {
 	if text == "" {
 		text = c.Short
 	}
+	text = strings.ReplaceAll(text, "\n      ", "\n") // the list of keys is folded for a terminal, and man folds it afresh
 	fmt.Fprintf(b, ".SS \"%s\"\n%s\n", roff(c.Parent().CommandPath()+" "+c.Use), roff(text))
 	c.NonInheritedFlags().VisitAll(func(f *pflag.Flag) {
 		if f.Hidden || f.Name == "help" {
@@ -95,7 +97,7 @@ func describeCommand(b *strings.Builder, c *cobra.Command) {
 		if f.Shorthand != "" {
 			name = "-" + f.Shorthand + ", " + name
 		}
-		if !strings.Contains(" false 0 0s [] ", " "+f.DefValue+" ") && f.DefValue != "" {
+		if !slices.Contains([]string{"", "false", "0", "0s", "[]"}, f.DefValue) {
 			help += " (default " + f.DefValue + ")"
 		}
 		fmt.Fprintf(b, ".TP\n\\fB%s\\fR \\fI%s\\fR\n%s\n", roff(name), value, roff(help))
