@@ -64,7 +64,8 @@ func TestTheImage(t *testing.T) {
 
 func TestGoInstallNeedsNoClone(t *testing.T) {
 	source := clone(t)
-	once(t, "installed", func(dir string) { sh(t, source, "GOBIN=%s go install ./cmd/spangate", dir) })
+	// That is Go's default, whatever the developer has set.
+	once(t, "installed", func(dir string) { sh(t, source, "GOFLAGS=-buildvcs=auto GOBIN=%s go install ./cmd/spangate", dir) })
 	must(t, os.RemoveAll(source))
 	m := startMachine(t, "sleep", "infinity")
 	contains(t, m.run("/mnt/installed/spangate version --json"), `"commit": "`+commit, `"modified": false`)
