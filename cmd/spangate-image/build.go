@@ -20,7 +20,7 @@ import (
 )
 
 // kernelArguments are those of every boot.
-const kernelArguments = "console=tty0 console=ttyS0,115200 quiet gpt panic=5 oops=panic transparent_hugepage=madvise " +
+const kernelArguments = "console=tty0 console=ttyS0,115200 quiet gpt panic=5 oops=panic irqaffinity=0 transparent_hugepage=madvise " +
 	"firmware_class.path=/data/firmware dahdi.auto_assign_spans=1 systemd.crash_action=reboot"
 
 // builder has the inputs of a build, and then what has been made of them.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/spangate/spangate/cmd/spangate/internal/draft"
 	"github.com/spangate/spangate/cmd/spangate/internal/lines"
+	"github.com/spangate/spangate/cmd/spangate/internal/provision"
 	"github.com/spangate/spangate/cmd/spangate/internal/usage"
 	"github.com/spangate/spangate/control/config"
 )
@@ -49,7 +51,7 @@ func initCommand() *cobra.Command {
 				_, err = c.OutOrStdout().Write(text)
 				return err
 			}
-			if err := writeNew(path, text, force); err != nil {
+			if err := writeNew(c.Context(), path, text, force); err != nil {
 				return err
 			}
 			if asJSON {
@@ -93,9 +95,13 @@ func firstDraft(system string) (*draft.Draft, error) {
 	return d, nil
 }
 
-func writeNew(path string, text []byte, replace bool) error {
+func writeNew(ctx context.Context, path string, text []byte, replace bool) error {
 	how := os.O_EXCL
 	if replace {
+		if provision.Replace(ctx, path, text) == nil {
+			return nil
+		}
+		// It is not there yet, or can only be written in place.
 		how = os.O_TRUNC
 	}
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|how, 0o644)

@@ -89,6 +89,7 @@ func applianceCommand() *cobra.Command {
 	})
 	status.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	parent := parentCommand("appliance", "On the appliance: the state and the settings of the machine", status,
+		verb("edit", "Edit a copy of the configuration, check it, put it in place and reload", func(*cobra.Command) error { return appliance.Edit() }),
 		verb("apply", "Put the edited appliance.toml, network files and firewall into force", func(*cobra.Command) error { return appliance.Apply() }))
 
 	// These are for the image's units, which always come with the binary that they run.

@@ -121,7 +121,7 @@ func (c *console) obey(line string) error {
 		fmt.Println(consoleHelp)
 		return nil
 	case "edit":
-		return edit()
+		return Edit()
 	case "log":
 		return attend(asGateway("journalctl", "--no-pager", "-q", "-n", "40"))
 	case "reboot", "poweroff":
@@ -140,8 +140,8 @@ func attend(c *exec.Cmd) error {
 	return c.Run()
 }
 
-// edit works on a copy, since an editor writes in place. That way neither a mistake nor a power cut reaches the configuration.
-func edit() error {
+// Edit works on a copy, since an editor writes in place. That way neither a mistake nor a power cut reaches the configuration.
+func Edit() error {
 	const script = `cp -p "$1" "$1.draft" && nano --restricted "$1.draft" && ! cmp -s "$1" "$1.draft" || exit
 until spangate check -c "$1.draft"; do
 	read -r -p 'Edit again? [Y/n] ' answer && [ "$answer" != n ] && nano --restricted "$1.draft" || exit

@@ -69,10 +69,21 @@ func furnishData() (err error) {
 			err = errors.Join(err, os.Remove(path))
 		}
 	}
-	if !exists(data(configFile)) {
+	if handOverFiles(); !exists(data(configFile)) {
 		err = errors.Join(err, save(data(configFile), []byte(firstConfig), 0o640, gatewayID))
 	}
 	return err
+}
+
+// handOverFiles gives the gateway what root has copied into its folder, which it could otherwise not replace, or not read.
+func handOverFiles() {
+	entries, _ := os.ReadDir(data(gatewayDir)) // the gateway says what it cannot use
+	for _, e := range entries {
+		path, info := filepath.Join(data(gatewayDir), e.Name()), unix.Stat_t{}
+		if unix.Lstat(path, &info) == nil && info.Uid == 0 && info.Nlink == 1 {
+			_ = os.Lchown(path, gatewayID, gatewayID)
+		}
+	}
 }
 
 // importSetup takes the files of the setup partition, or after a network boot those that came with the initramfs.

@@ -113,9 +113,11 @@ func (s *State) lookAtGateway(ctx context.Context) {
 		}
 		return
 	}
-	unit, _ := exec.Command("systemctl", "show", "--value", "-p", "Result", "spangate").Output() // then it is not known to have failed
-	if strings.TrimSpace(string(unit)) == "success" {
-		s.Gateway = "not running"
+	unit, _ := exec.Command("systemctl", "show", "-p", "Result,Job,ActiveState", "spangate").Output() // then it is not known to have failed
+	if properties := strings.Fields(string(unit)); slices.Contains(properties, "Result=success") {
+		if s.Gateway = "stopped"; slices.Contains(properties, "ActiveState=activating") || !slices.Contains(properties, "Job=") {
+			s.Gateway = "starting"
+		}
 	} else if err := checkConfig(data(configFile)); err != nil {
 		s.Gateway, s.misconfigured = "not running: its configuration has mistakes", true
 		s.problem(err.Error())
@@ -169,9 +171,11 @@ func Watch(ctx context.Context) error {
 	const period = 3 * time.Second
 	for misconfigured := false; ; {
 		steerInterrupts()
+		handOverFiles()
 		s := Look(ctx)
 		if misconfigured && !s.misconfigured && !s.Running {
 			_ = run("systemctl", "--no-block", "start", "spangate") // the next look tells
+			s = Look(ctx)
 		}
 		misconfigured = s.misconfigured
 		if err := save(stateFile, []byte(s.String()), 0o644, 0); err != nil {

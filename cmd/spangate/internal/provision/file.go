@@ -13,6 +13,23 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Replace puts a text in the place of a configuration file, so that a power cut leaves the one or the other.
+func Replace(ctx context.Context, path string, text []byte) error {
+	f, err := lockFile(ctx, path)
+	if err != nil {
+		return err
+	}
+	defer f.unlock()
+	staged, err := f.stage(text)
+	if err != nil {
+		return err
+	}
+	if err = f.replace(staged); err != nil {
+		_ = os.Remove(staged)
+	}
+	return err
+}
+
 // lockPatience is how long a change waits for that of another process.
 const lockPatience = 30 * time.Second
 
