@@ -56,3 +56,7 @@ func TestM3UAWithOsmoSTP(t *testing.T) {
 func TestSCCPWithOsmocom(t *testing.T) {
 	inGuest(t, "bench/e2e", "^TestOsmoSCCP")
 }
+
+func TestTheLoadToolWithOsmoSTP(t *testing.T) {
+	inGuest(t, "bench/spangate-bench", "OsmoSTP")
+}

@@ -17,7 +17,7 @@ import (
 	"github.com/spangate/spangate/dataplane/port"
 )
 
-// Now is the time of schedules and latencies, which is the kernel's monotonic clock.
+// Now is the time of schedules and latencies.
 func Now() time.Duration { return port.Clock() }
 
 // Generator is the thread. What runs on it, ledgers included, may be touched only within [Generator.Do].
@@ -81,7 +81,8 @@ func (g *Generator) run() {
 		}
 		g.hub.Flush()
 		if next != traffic.Never && (next != alarm || next <= now) {
-			g.fail(unix.TimerfdSettime(g.timer, unix.TFD_TIMER_ABSTIME, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(next, now)))}, nil))
+			// A relative time, since Now may lag the kernel's clock, and a timer that ran out early would not be set again.
+			g.fail(unix.TimerfdSettime(g.timer, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(next-Now(), 1)))}, nil))
 		}
 		alarm, g.stale = max(next, now), 0
 		g.fail(g.hub.Poll(transport.Never))

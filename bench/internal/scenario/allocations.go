@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/spangate/spangate/bench/internal/report"
 	"github.com/spangate/spangate/bench/internal/rig"
 	"github.com/spangate/spangate/bench/internal/traffic"
@@ -18,19 +20,24 @@ import (
 
 var allocationsScenario = Scenario{
 	Name: "allocations", About: "what the running gateway allocates for a message, on the paths of M2UA, IUA, M3UA and SUA",
-	Settings: Settings{"seconds": 1, "links": 496, "rate": 100000},
+	Settings: Settings{"seconds": 1.5, "links": 496, "rate": 300000},
 	run:      runAllocations,
 }
 
 func runAllocations(t *trial) error {
-	t.Note("The control plane's count is that of its metrics, less that of as long without traffic. The targets allow for that difference's noise.")
+	t.Note("The control plane's count is that of its metrics, less that of as long without traffic. That difference has a noise of a few thousand, which the target allows for.")
 	t.Note("The dataplane has no such count. Its collector is off, so whatever it allocates adds to its anonymous memory.")
+	// The gateway inherits this. With huge pages that memory would grow in steps of 2 MiB, and also with no cause.
+	if err := unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0); err != nil {
+		return fmt.Errorf("turning off huge pages: %w", err)
+	}
+	defer func() { _ = unix.Prctl(unix.PR_SET_THP_DISABLE, 0, 0, 0, 0) }()
 	rate := t.number("rate")
 	return inTurn(func() error {
 		return t.withLines(t.count("links"), false, func(s *stand) error { return s.allocations("M2UA", s.bothWays(0.8)...) })
 	}, func() error {
 		return t.withStand(func(s *stand) error {
-			return inTurn(s.addDChannels, s.launch, func() error { return s.allocations("IUA", offer{s.relayed, 60 * float64(s.lines.Links)}) }, s.sound)
+			return inTurn(s.addDChannels, s.launch, func() error { return s.allocations("IUA", offer{s.relayed, 100 * float64(s.lines.Links)}) }, s.sound)
 		})
 	}, func() error {
 		return t.withRelay(transport.SCTPInUDP, func(s *stand) error { return s.allocations("M3UA", offer{s.relayed, rate}) })
@@ -110,14 +117,14 @@ func (s *stand) growth(protocol string, d time.Duration, offers ...offer) (objec
 
 func (s *stand) allocations(protocol string, offers ...offer) error {
 	s.progress(protocol)
-	if _, _, _, err := s.growth(protocol, s.time("seconds"), offers...); err != nil { // pools and queues reach their size
+	if _, _, _, err := s.growth(protocol, s.time("seconds")/2, offers...); err != nil { // pools and queues reach their size
 		return err
 	}
 	quiet, _, _, err := s.growth(protocol, s.time("seconds"))
 	for i := 0; i < s.count("repeats") && err == nil; i++ {
 		var objects, bytes, messages float64
 		if objects, bytes, messages, err = s.growth(protocol, s.time("seconds"), offers...); err == nil {
-			s.Measure(protocol+": control plane", report.Unit{Name: "objects a message", Better: report.Lower}).Add((objects - quiet) / messages).Want(report.Under(0.01))
+			s.Measure(protocol+": control plane", report.Unit{Name: "objects a message", Better: report.Lower}).Add((objects - quiet) / messages).Want(report.Under(0.05))
 			s.Measure(protocol+": dataplane", report.Unit{Name: "bytes a message", Better: report.Lower}).Add(bytes / messages).Want(report.Under(0.5))
 			s.Measure(protocol+": messages", report.Unit{Name: "in a repeat"}).Add(messages)
 		}

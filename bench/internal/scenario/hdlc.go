@@ -16,7 +16,7 @@ import (
 
 var hdlcScenario = Scenario{
 	Name: "hdlc", About: "HDLC on one core, FCS included: the best pass by CPU time, beside DAHDI's fasthdlc",
-	Settings: Settings{"seconds": 0.06, "cpu": -1, "megabytes": 20},
+	Settings: Settings{"seconds": 0.06, "cpu": -1, "megabytes": 100},
 	run:      runHDLC,
 }
 

@@ -45,7 +45,10 @@ func measureLinks(s *stand) error {
 	s.Measure("control and supervisor memory, without the rings", megabytes).Add(others)
 	s.Measure("MSUs, both ways together", perSecond).Add(w.rate()).Limited(limited)
 	s.Measure("the gateway's CPU for an MSU", micros).Add(w.microsEach())
-	s.Measure("the generator's CPU", cores).Add(w.share(w.generator))
+	s.Measure("the generator's CPU", ofLine).Add(w.generator.Seconds() / min(w.line, w.farLine).Seconds())
+	if w.carried() < 99 {
+		s.Note("Lines that run late reach the worker in larger pieces, which cost it less than real time would.")
+	}
 	return errors.Join(err, failure, s.watch(offers))
 }
 

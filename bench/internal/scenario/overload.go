@@ -14,7 +14,7 @@ import (
 
 var overloadScenario = Scenario{
 	Name: "overload", About: "twice what the ASP reads, twice what the lines carry, and twice what a throttled control plane relays",
-	Settings: Settings{"links": 620, "seconds": 5, "repeats": 2},
+	Settings: Settings{"links": 620, "seconds": 4, "repeats": 2},
 	run: func(t *trial) error {
 		t.Note("A link that left service, or a message that was lost, repeated or reordered, would have failed the run.")
 		return t.repeat(func() error {

@@ -36,7 +36,7 @@ func (t *trial) climb(what string, run func(size int, found func(cost)) error) e
 	cpu := t.Plot(report.Plot{Name: what, Title: "CPU against " + what, X: report.Axis{Label: what, Log: true}, Y: report.Axis{Label: "% of a core", Log: true}})
 	var before float64
 	for size := 1; ; size = min(10*size, t.count(what)) {
-		name := report.Number(float64(size)) + " " + what + ": "
+		name := what + ", " + report.Number(float64(size)) + ": "
 		t.progress(name[:len(name)-2])
 		each := t.Measure(name+"CPU for each", report.Unit{Name: "µs a second", Better: report.Lower})
 		if err := run(size, func(c cost) {

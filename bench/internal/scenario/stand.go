@@ -14,8 +14,11 @@ import (
 	"github.com/spangate/spangate/control/transport"
 )
 
-// patience bounds a wait for links or ASPs to come up, and silence one for the next message.
-const patience, silence = 90 * time.Second, 10 * time.Second
+// patience bounds a wait for links or ASPs to come up.
+const patience = 90 * time.Second
+
+// silence is how long nothing must arrive before what is missing counts as lost. Tests shorten it.
+var silence = 10 * time.Second
 
 // stand is something to measure, with the generator around it.
 type stand struct {
