@@ -58,7 +58,7 @@ run-image: go $(if $(wildcard $(IMAGE)/SHA256SUMS),image-deps,image)
 # As root. It builds images of its own, with keys of its own. GUESTS is how many may run at once.
 GUESTS ?= 2
 test-image: go peers image-deps
-	@bench/install packages qemu-system-x86 ipxe-qemu ovmf openssh-client minisign
+	@bench/install packages qemu-system-x86 cpio e2fsprogs ipxe-qemu ovmf openssh-client minisign
 	go test -count=1 -tags image -timeout 60m -parallel $(GUESTS) -v ./bench/image
 
 image-deps:

@@ -176,6 +176,19 @@ func TestNetworkBoot(t *testing.T) {
 	if sha256.Sum256(read(t, g.path("disk"))[:len(image)]) != sha256.Sum256(image) {
 		t.Error("the disk does not have the image")
 	}
+	has(t, g.sh("blockdev --rereadpt /dev/nvme0n1 && mount /dev/nvme0n1p1 /mnt; ls /mnt; umount /mnt"), "README.TXT")
+
+	// Another loader appends the setup files, and this time there is a file system to keep things on, with an earlier boot's log.
+	g.sh("mke2fs -q -t ext4 -L sg /dev/nvme0n1p7; mount /dev/nvme0n1p7 /mnt; cp -a /data/log /mnt; umount /mnt")
+	g.kill()
+	write(t, g.path("setup/authorized_keys"), string(read(t, g.path("key.pub"))))
+	tool(t, "sh", "-c", `cd "$0"; rm hosts; find setup | cpio -o -H newc | cat tftp/initrd.img - > site.img`, g.dir)
+	g.hardware = []string{"-device", "nvme,drive=disk,serial=1", "-device", "virtio-net-pci,netdev=user,romfile=", "-smp", "1",
+		"-kernel", built("out/vmlinuz"), "-initrd", g.path("site.img"), "-append", strings.TrimSpace(string(read(t, built("out/cmdline")))) + " spangate.data=LABEL=sg"}
+	g.boot()
+	if s := g.state(); !s.DataKept || s.CPUs != "" || len(s.Problems) > 0 || g.sh("ls /data/log") != g.sh("cat /etc/machine-id") {
+		t.Errorf("with one CPU and a data partition, the state is %+v, and the logs %s", s, g.sh("ls /data/log"))
+	}
 }
 
 func TestRunImage(t *testing.T) {

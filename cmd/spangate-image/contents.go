@@ -46,7 +46,7 @@ var parts = []part{
 var ownPart = part{"spangate", "usr/bin usr/lib/systemd usr/lib/udev usr/share/bash-completion usr/share/doc/spangate/examples usr/share/doc/spangate/*.md"}
 
 // applets are the commands that BusyBox stands in for.
-const applets = "arping awk base64 basename cat chgrp chmod chown clear cmp cp cut date dd df diff dirname du echo env false find free grep gunzip gzip " +
+const applets = "arping awk base64 basename blockdev cat chgrp chmod chown clear cmp cp cut date dd df diff dirname du echo env false find free grep gunzip gzip " +
 	"head hexdump hostname hwclock id kill ln logger ls mkdir mktemp mv pidof ping printf ps readlink reset rm rmdir sed seq sh sha256sum sleep sort stat " +
 	"stty sync tail tar tee test timeout top touch tr traceroute true uname uniq uptime vi watch wc which xargs"
 

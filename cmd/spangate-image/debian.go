@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -172,7 +173,23 @@ func (b *builder) unpack(p *pkg, deb, under string) error {
 
 const packageList = "usr/share/doc/packages.tsv"
 
-var licenceNames = regexp.MustCompile(`(?m)^License: *(\S.*)$|/usr/share/common-licenses/([\w+-]+(?:\.\d)?)`)
+// licencesIn names those of a package's whole source. Only a file in Debian's machine-readable format says which they are.
+func licencesIn(copyright []byte) string {
+	all := func(pattern string) string {
+		found := map[string]bool{}
+		for _, m := range regexp.MustCompile(pattern).FindAllSubmatch(copyright, -1) {
+			found[strings.TrimSpace(string(m[1]))] = true
+		}
+		return strings.Join(slices.Sorted(maps.Keys(found)), "; ")
+	}
+	if named := all(`(?m)^License: *(\S.*)$`); named != "" && bytes.HasPrefix(copyright, []byte("Format:")) {
+		return named
+	}
+	if cited := all(`/usr/share/common-licenses/([\w+-]+(?:\.\d)?)`); cited != "" {
+		return "see its copyright file, which cites " + cited
+	}
+	return "see its copyright file"
+}
 
 // addLicences adds each shipped package's copyright file, and the list of them all.
 func (b *builder) addLicences(root tree) error {
@@ -190,14 +207,7 @@ func (b *builder) addLicences(root tree) error {
 			return fmt.Errorf("the licence of %s: %w", name, err)
 		}
 		root["usr/share/doc/"+name+"/copyright"] = file{content: copyright}
-		found := map[string]bool{}
-		for _, m := range licenceNames.FindAllSubmatch(copyright, -1) {
-			found[strings.TrimSpace(string(m[1])+string(m[2]))] = true
-		}
-		if len(found) == 0 {
-			found["see its copyright file"] = true
-		}
-		list += strings.Join([]string{name, p.version, p.source, p.sum, strings.Join(slices.Sorted(maps.Keys(found)), "; ")}, "\t") + "\n"
+		list += strings.Join([]string{name, p.version, p.source, p.sum, licencesIn(copyright)}, "\t") + "\n"
 	}
 	root[packageList] = file{content: []byte(list)}
 	return nil

@@ -62,6 +62,10 @@ func furnishData() (err error) {
 	}
 	err = errors.Join(err, os.Chown(data(gatewayDir), gatewayID, gatewayID), os.Chmod(data(gatewayDir), 0o750),
 		os.Chown(data("log"), 0, journalID), os.Chmod(data("log"), 0o750|os.ModeSetgid))
+	// The journal limits only the folder of this machine ID, and a network boot has a new one each time.
+	if logs, _ := filepath.Glob(data("log/" + strings.Repeat("[0-9a-f]", 32))); len(logs) == 1 {
+		_ = unix.Rename(logs[0], data("log/"+text("/etc/machine-id"))) // or it starts another
+	}
 	// Each power cut during a save may have left one.
 	for _, pattern := range []string{".spangate-*", "*/.spangate-*", configFile + ".history/.spangate-*"} {
 		staged, _ := filepath.Glob(data(pattern)) // the pattern is sound

@@ -77,6 +77,9 @@ func (u Upgrade) Install(ctx context.Context, file io.Reader) error {
 		return err
 	}
 	defer r.close()
+	if err := fitToRestart(ctx); err != nil {
+		return err
+	}
 	// It is held in memory, so what is written is what was verified.
 	content, err := io.ReadAll(io.LimitReader(file, slot.MaxUpgrade+1))
 	if err != nil {
@@ -124,6 +127,9 @@ func (u Upgrade) Revert(ctx context.Context) (restart bool, err error) {
 	case r.Spare == "":
 		return false, errors.New("the other slot holds no system that has been in service")
 	}
+	if err := fitToRestart(ctx); err != nil {
+		return false, err
+	}
 	return true, u.try(ctx, r, versionIn(r.Spare))
 }
 
@@ -136,10 +142,17 @@ func openIdle() (*record, error) {
 	return r, err
 }
 
-func (u Upgrade) try(ctx context.Context, r *record, version string) error {
+func fitToRestart(ctx context.Context) error {
 	if !dataKept() {
 		return errors.New("a trial needs the data partition, which cannot be written")
 	}
+	if _, err := gatewayStatus(ctx); err == nil {
+		return during("the gateway runs, but neither slot could start it again", checkConfig(data(configFile)))
+	}
+	return nil
+}
+
+func (u Upgrade) try(ctx context.Context, r *record, version string) error {
 	t := trial{Version: version, Before: measure(ctx), Patience: int(u.Patience.Seconds()), Why: "it did not start, or it hung"}
 	if err := t.save(); err != nil {
 		return err
