@@ -197,7 +197,7 @@ func (a *ASP) arrive(lane int, body []byte) {
 
 // Receive implements [transport.Session].
 func (a *ASP) Receive(_ uint16, message []byte) bool {
-	if a.closing {
+	if a.g.heard = true; a.closing {
 		return true
 	}
 	if a.Intake != 0 {
@@ -248,8 +248,8 @@ func (a *ASP) handle(m xua.Message) error {
 	return nil
 }
 
-// Progress implements [transport.Session]. A turn follows anyway.
-func (*ASP) Progress() {}
+// Progress implements [transport.Session].
+func (a *ASP) Progress() { a.g.heard = true }
 
 // Closed implements [transport.Session].
 func (a *ASP) Closed(cause error) {

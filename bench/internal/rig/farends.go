@@ -25,6 +25,8 @@ const (
 type FarEnds struct {
 	// InService is how many links are. SIBs and Outages count the gateway's indications of busy, and of processor outage.
 	InService, SIBs, Outages int
+	// Turns counts the times that the lines were served, which is each millisecond unless the generator is late.
+	Turns int
 
 	g        *Generator
 	lines    Lines
@@ -35,6 +37,7 @@ type FarEnds struct {
 	batch    int             // frames
 	origin   time.Duration
 	due      time.Duration
+	yield    time.Duration
 	octets   [ring * timeslots * samples]byte // of one link
 	su       []byte
 }
@@ -95,13 +98,16 @@ func (f *FarEnds) Line() (theirs, gateways time.Duration) {
 func (f *FarEnds) wall(line time.Duration) time.Duration { return f.origin + line + line/slowness }
 
 func (f *FarEnds) turn(now time.Duration) time.Duration {
-	if now < f.due {
+	// An association gets a few packets in a turn, and the lines up to 16 ms. So while those are
+	// busy they get as long as the last turn took, or a generator that fell behind would starve them.
+	if now < f.due || f.g.heard && now < f.yield {
 		return f.due
 	}
 	lineTime := (now - f.origin + time.Microsecond) / (slowness + 1) * slowness
 	if f.due == 0 { // a line's clock starts at its first turn
 		f.origin, lineTime = now, 0
 	}
+	f.Turns++
 	next := traffic.Never
 	for i := range f.spans {
 		s := &f.spans[i]
@@ -117,7 +123,7 @@ func (f *FarEnds) turn(now time.Duration) time.Duration {
 			f.frame(s, now, f.batch)
 		}
 	}
-	f.due = f.wall(next)
+	f.due, f.yield = f.wall(next), 2*Now()-now
 	return f.due
 }
 

@@ -34,7 +34,8 @@ type Generator struct {
 	failed chan struct{}
 
 	now   time.Duration
-	stale int // how many more arrivals may use now
+	heard bool // the last wait brought an association something
+	stale int  // how many more arrivals may use now
 }
 
 type part interface {
@@ -84,7 +85,7 @@ func (g *Generator) run() {
 			// A relative time, since Now may lag the kernel's clock, and a timer that ran out early would not be set again.
 			g.fail(unix.TimerfdSettime(g.timer, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(next-Now(), 1)))}, nil))
 		}
-		alarm, g.stale = max(next, now), 0
+		alarm, g.stale, g.heard = max(next, now), 0, false
 		g.fail(g.hub.Poll(transport.Never))
 	}
 }

@@ -103,13 +103,15 @@ func (s *stand) heaps() (objects, bytes float64, err error) {
 
 // growth is what the heaps gain over a time of some traffic, with one scrape.
 func (s *stand) growth(protocol string, d time.Duration, offers ...offer) (objects, bytes, messages float64, err error) {
+	// The alarms are looked for each second, which allocates, so every such time is as many whole seconds.
+	end := time.Now().Add((d*5/4 + 100*time.Millisecond).Round(time.Second))
 	hadObjects, hadBytes, err := s.heaps()
 	if err != nil {
 		return 0, 0, 0, err
 	}
 	r, err := s.during(offers, func() error {
 		_, err := s.measure(protocol, d, offers...)
-		return err
+		return errors.Join(err, s.sleep(time.Until(end)))
 	})
 	objects, bytes, failure := s.heaps()
 	return objects - hadObjects, bytes - hadBytes, r.arrived, errors.Join(err, failure)
@@ -120,14 +122,18 @@ func (s *stand) allocations(protocol string, offers ...offer) error {
 	if _, _, _, err := s.growth(protocol, s.time("seconds")/2, offers...); err != nil { // pools and queues reach their size
 		return err
 	}
-	quiet, _, _, err := s.growth(protocol, s.time("seconds"))
-	for i := 0; i < s.count("repeats") && err == nil; i++ {
-		var objects, bytes, messages float64
-		if objects, bytes, messages, err = s.growth(protocol, s.time("seconds"), offers...); err == nil {
-			s.Measure(protocol+": control plane", report.Unit{Name: "objects a message", Better: report.Lower}).Add((objects - quiet) / messages).Want(report.Under(0.05))
-			s.Measure(protocol+": dataplane", report.Unit{Name: "bytes a message", Better: report.Lower}).Add(bytes / messages).Want(report.Under(0.5))
-			s.Measure(protocol+": messages", report.Unit{Name: "in a repeat"}).Add(messages)
+	for range s.count("repeats") {
+		quiet, _, _, err := s.growth(protocol, s.time("seconds"))
+		if err != nil {
+			return err
 		}
+		objects, bytes, messages, err := s.growth(protocol, s.time("seconds"), offers...)
+		if err != nil {
+			return err
+		}
+		s.Measure(protocol+": control plane", report.Unit{Name: "objects a message", Better: report.Lower}).Add((objects - quiet) / messages).Want(report.Under(0.05))
+		s.Measure(protocol+": dataplane", report.Unit{Name: "bytes a message", Better: report.Lower}).Add(bytes / messages).Want(report.Under(0.5))
+		s.Measure(protocol+": messages", report.Unit{Name: "in a repeat"}).Add(messages)
 	}
-	return err
+	return nil
 }

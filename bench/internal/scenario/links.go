@@ -38,6 +38,7 @@ func measureLinks(s *stand) error {
 	ofLine, limited := report.Unit{Name: "s a second of line", Better: report.Lower}, w.generatorLimited()
 	s.Measure("links in service", report.Unit{Name: "links"}).Add(float64(s.lines.Links)).Want(report.AtLeast(stm4))
 	s.Measure("line and load carried in real time", percent).Add(w.carried()).Want(report.AtLeast(99)).Limited(limited)
+	s.Measure("line alone", percent).Add(100 * w.share(min(w.line, w.farLine)))
 	s.Measure("dataplane CPU", ofLine).Add(w.ofLine(dataplane)).Want(report.Under(1)).Limited(limited)
 	s.Measure("dataplane CPU for a link's millisecond", report.Unit{Name: "ns", Better: report.Lower}).Add(w.ofLine(dataplane) * 1e6 / float64(s.lines.Links))
 	s.Measure("dataplane peak memory, with rings and lines", megabytes).Add(peak).Want(report.Under(400))
@@ -46,8 +47,9 @@ func measureLinks(s *stand) error {
 	s.Measure("MSUs, both ways together", perSecond).Add(w.rate()).Limited(limited)
 	s.Measure("the gateway's CPU for an MSU", micros).Add(w.microsEach())
 	s.Measure("the generator's CPU", ofLine).Add(w.generator.Seconds() / min(w.line, w.farLine).Seconds())
-	if w.carried() < 99 {
-		s.Note("Lines that run late reach the worker in larger pieces, which cost it less than real time would.")
+	piece := inMillis(w.farLine) / float64(w.farTurns)
+	if s.Measure("line that the far ends delivered at once", millis).Add(piece); piece > 1.25 {
+		s.Note("The far ends ran late, so the worker got larger pieces than a line's 1 ms, which cost it less.")
 	}
 	return errors.Join(err, failure, s.watch(offers))
 }

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
 	"os/exec"
 	"time"
@@ -67,8 +68,8 @@ func (t *trial) withEcho(use func(*stand) error) error {
 	if err == nil {
 		err = t.needNamespace()
 	}
-	if err != nil {
-		t.Note("usrsctp was not run, so the ratio is missed: " + err.Error())
+	if why, lacking := errors.AsType[skip](err); lacking {
+		t.Note("usrsctp was not run, so the ratio is missed: " + string(why))
 		return nil
 	}
 	port, err := rig.FreePort()

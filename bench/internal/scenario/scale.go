@@ -43,7 +43,7 @@ func (t *trial) climb(what string, run func(size int, found func(cost)) error) e
 			if each.Add(1e6 * c.all / float64(size)); before != 0 {
 				each.Beside("the size before", before).Want(report.AtMost(linear).Times())
 			}
-			t.Measure(name+"carried", percent).Add(c.window.carried()).Limited(c.window.generatorLimited())
+			t.Measure(name+"carried", percent).Add(c.window.carried()).Want(report.AtLeast(98)).Limited(c.window.generatorLimited())
 			t.Measure(name+"memory", megabytes).Add(c.memory)
 			if cpu.Add("whole gateway", float64(size), 100*c.all); what == "links" {
 				cpu.Add("dataplane", float64(size), 100*c.dataplane)

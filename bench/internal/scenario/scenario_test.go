@@ -32,7 +32,12 @@ func TestARunThatLosesMessagesFails(t *testing.T) {
 	case err := <-ended:
 		t.Fatal(err)
 	}
-	defer func() { stop(); <-ended }()
+	defer func() {
+		stop()
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	}()
 
 	lossy := &Scenario{Name: "lossy", run: func(t *trial) error {
 		return t.withStand(func(s *stand) error {

@@ -31,6 +31,7 @@ type reading struct {
 	arrived   float64
 	// How much of each line the far ends sent, and the gateway.
 	farLine, line time.Duration
+	farTurns      int
 }
 
 // window is what happened while a stand was measured.
@@ -80,6 +81,7 @@ func (s *stand) read(offers []offer) (r reading, err error) {
 		}
 		if s.far != nil {
 			r.farLine, r.line = s.far.Line()
+			r.farTurns = s.far.Turns
 		}
 	})
 	return r, err
@@ -99,7 +101,7 @@ func (s *stand) during(offers []offer, do func() error) (reading, error) {
 		r.cpu[i] -= before.cpu[i]
 	}
 	r.wall, r.generator, r.farLine, r.line = r.wall-before.wall, r.generator-before.generator, r.farLine-before.farLine, r.line-before.line
-	r.offered, r.arrived = r.offered-before.offered, r.arrived-before.arrived
+	r.offered, r.arrived, r.farTurns = r.offered-before.offered, r.arrived-before.arrived, r.farTurns-before.farTurns
 	return r, err
 }
 

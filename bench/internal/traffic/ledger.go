@@ -155,8 +155,7 @@ func (l *Ledger) Arrive(body []byte, now time.Duration) {
 	case n == f.expected:
 		f.expected++
 	case n > f.expected:
-		gaps := append(l.gaps[flow], gap{f.expected, n})
-		l.gaps[flow], f.expected = gaps[max(len(gaps)-maxGaps, 0):], n+1
+		l.gaps[flow], f.expected = newest(append(l.gaps[flow], gap{f.expected, n})), n+1
 	case l.fill(flow, n):
 		l.Reordered++
 	default:
@@ -199,10 +198,11 @@ func (l *Ledger) fill(flow int, n uint64) bool {
 		return false
 	}
 	rest := slices.DeleteFunc([]gap{{gaps[at].from, n}, {n + 1, gaps[at].to}}, func(g gap) bool { return g.from == g.to })
-	gaps = slices.Replace(gaps, at, at+1, rest...)
-	l.gaps[flow] = gaps[max(len(gaps)-maxGaps, 0):]
+	l.gaps[flow] = newest(slices.Replace(gaps, at, at+1, rest...))
 	return true
 }
+
+func newest(gaps []gap) []gap { return gaps[max(len(gaps)-maxGaps, 0):] }
 
 // Behind is how long the oldest message that has not arrived has been due.
 func (l *Ledger) Behind(now time.Duration) (longest time.Duration) {
