@@ -22,7 +22,7 @@ import (
 
 // All is every scenario, in the order of a run.
 var All = []*Scenario{
-	&hdlcScenario, &linksScenario, &idleScenario, &lineScenario, &transitScenario,
+	&hdlcScenario, &linksScenario, &idleScenario, &mtp2Scenario, &tdmoeScenario, &lineScenario, &transitScenario,
 	&m3uaScenario, &vmScenario, &scaleScenario, &overloadScenario, &allocationsScenario,
 	&sctpScenario, &gttScenario, &changeScenario, &decodeScenario, &soakScenario,
 }
@@ -76,7 +76,7 @@ type trial struct {
 func (t *trial) number(setting string) float64 { return t.Settings[setting] }
 func (t *trial) count(setting string) int      { return int(t.Settings[setting]) }
 
-func (t *trial) time(setting string) time.Duration {
+func (t *trial) time(setting string) time.Duration { //nolint:unparam // as its two siblings
 	return time.Duration(t.Settings[setting] * float64(time.Second))
 }
 
