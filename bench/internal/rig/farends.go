@@ -27,6 +27,8 @@ type FarEnds struct {
 	InService, SIBs, Outages int
 	// Turns counts the times that the lines were served, which is each millisecond unless the generator is late.
 	Turns int
+	// Busy is the longest that T6 has run.
+	Busy time.Duration
 
 	g        *Generator
 	lines    Lines

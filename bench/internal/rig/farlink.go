@@ -166,6 +166,9 @@ func (l *farLink) unit(f *FarEnds, now time.Duration, su []byte) {
 		if l.next = max(l.next, l.acknowledged); bib != l.fib {
 			l.next, l.fib = l.acknowledged, bib
 		}
+		if l.t6 != 0 {
+			f.Busy = max(f.Busy, now-(l.t6-itu.T6))
+		}
 		if l.t6, l.t7 = 0, 0; l.acknowledged < l.taken {
 			l.t7 = now + itu.T7
 		}

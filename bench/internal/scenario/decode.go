@@ -16,7 +16,7 @@ import (
 
 var decodeScenario = Scenario{
 	Name: "decode", About: "spangate decode beside tshark, each printing a line for every message of a capture into a pipe",
-	Settings: Settings{"megabytes": 15},
+	Settings: Settings{"megabytes": 40},
 	run:      runDecode,
 }
 

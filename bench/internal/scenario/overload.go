@@ -18,10 +18,10 @@ var overloadScenario = Scenario{
 	run: func(t *trial) error {
 		t.Note("A link that left service, or a message that was lost, repeated or reordered, would have failed the run.")
 		return t.repeat(func() error {
-			return inTurn(
-				func() error { return t.withLines(t.count("links"), false, overloadTheASP) },
-				func() error { return t.withLines(t.count("links"), false, overloadTheLines) },
-				func() error { return t.withLinesAndRelay(min(t.count("links"), 31), overloadTheCPU) })
+			return errors.Join(
+				t.withLines(t.count("links"), false, overloadTheASP),
+				t.withLines(t.count("links"), false, overloadTheLines),
+				t.withLinesAndRelay(min(t.count("links"), 31), overloadTheCPU))
 		})
 	},
 }
@@ -32,6 +32,7 @@ type strain struct {
 	offer           // twice the capacity
 	after   float64 // the rate that follows, which is a tenth of the capacity
 	length  time.Duration
+	adapts  bool // the capacity drifts, so the rate is kept at twice what arrives
 	signal  string
 	signals func() uint64 // counts those, on the generator's thread
 }
@@ -43,7 +44,7 @@ const caughtUp = 250 * time.Millisecond
 func (s *stand) endure(o strain) error {
 	o.name += ": "
 	s.begin(o.offer)
-	r, err := s.during([]offer{o.offer}, func() error { return s.sleep(o.length) })
+	r, err := s.during([]offer{o.offer}, func() error { return s.press(o) })
 	if err != nil {
 		return fmt.Errorf("%s%w", o.name, err)
 	}
@@ -71,10 +72,24 @@ func (s *stand) endure(o strain) error {
 	if slices.ContainsFunc(status.Links, func(l manage.Link) bool { return l.State != manage.Up || l.Outage || l.Congestion != 0 }) {
 		return errors.New(o.name + "a link is still congested, or out, with nothing on its way")
 	}
-	s.Measure(o.name+"offered, for each that arrived", report.Unit{Name: "messages"}).Add(r.offered / r.arrived).Limited(r.share(r.generator) > 0.9)
+	s.Measure(o.name+"offered, for each that arrived", report.Unit{Name: "messages"}).Add(r.offered / r.arrived).Want(report.AtLeast(1.8)).Limited(r.share(r.generator) > 0.9)
 	s.Measure(o.name+o.signal, report.Unit{Name: "times"}).Add(float64(signals)).Want(report.AtLeast(1))
 	s.Measure(o.name+"processor outage signalled", report.Unit{Name: "times", Better: report.Lower}).Add(float64(outages)).Want(report.AtMost(0))
 	s.Measure(o.name+"caught up after", report.Unit{Name: "s", Better: report.Lower}).Add((recovered - eased).Seconds())
+	return nil
+}
+
+func (s *stand) press(o strain) error {
+	const steps = 10
+	for range steps {
+		r, err := s.during([]offer{o.offer}, func() error { return s.sleep(o.length / steps) })
+		if err != nil {
+			return err
+		}
+		if o.adapts {
+			s.Do(func() { o.ledger.Change(rig.Now(), max(2*r.rate(), o.after)) })
+		}
+	}
 	return nil
 }
 
@@ -82,8 +97,12 @@ func (s *stand) endure(o strain) error {
 func overloadTheASP(s *stand) error {
 	const erlang = 0.96
 	s.Do(func() { s.asps[0].Intake = erlang / 2 * s.up.Weight() })
-	return s.endure(strain{name: "slow ASP", offer: offer{s.up, erlang}, after: erlang / 20, length: s.time("seconds") * 6 / 5,
+	err := s.endure(strain{name: "slow ASP", offer: offer{s.up, erlang}, after: erlang / 20, length: s.time("seconds") * 6 / 5,
 		signal: "SIB sent to the lines", signals: func() uint64 { return uint64(s.far.SIBs) }})
+	s.Do(func() {
+		s.Measure("slow ASP: longest spell of busy, which T6 ends at 6", report.Unit{Name: "s", Better: report.Lower}).Add(s.far.Busy.Seconds())
+	})
+	return err
 }
 
 func overloadTheLines(s *stand) error {
@@ -108,7 +127,7 @@ func overloadTheCPU(s *stand) error {
 	s.Measure("short of CPU: capacity", perSecond).Add(most.rate())
 	s.begin(beside...)
 	return inTurn(func() error {
-		return s.endure(strain{name: "short of CPU", offer: offer{s.relayed, 2 * most.rate()}, after: most.rate() / 10, length: s.time("seconds") * 3 / 5,
+		return s.endure(strain{name: "short of CPU", offer: offer{s.relayed, 2 * most.rate()}, adapts: true, after: most.rate() / 10, length: s.time("seconds") * 3 / 5,
 			signal: "SCON sent, or the sender's window closed", signals: func() uint64 { return sender.Congestion + sender.PushedBack }})
 	}, func() error { return s.finish(beside...) })
 }
