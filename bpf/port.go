@@ -171,6 +171,7 @@ func (p *Port) Send(frame []byte) bool { return p.sockets[0].send(frame) }
 // also wakes a receive queue that ran out of buffers.
 func (p *Port) Flush() (dropped int) {
 	for _, s := range p.sockets {
+		s.refill()
 		s.wakeReceiver()
 	}
 	return p.sockets[0].flush()

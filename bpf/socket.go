@@ -23,14 +23,15 @@ type socketConfig struct {
 // fill and rx; transmit buffers go round free, tx and done. Each ring has room
 // for all the buffers of its direction, so none can overflow.
 type socket struct {
-	fd         int
-	zeroCopy   bool
-	buffers    []byte
-	fill, done ring[uint64]
-	rx, tx     ring[unix.XDPDesc]
-	free       []uint64
-	queued     uint32 // tx's producer index, which flush publishes
-	stalled    bool   // the last flush could not pass its frames on
+	fd            int
+	zeroCopy      bool
+	buffers       []byte
+	fill, done    ring[uint64]
+	rx, tx        ring[unix.XDPDesc]
+	free          []uint64
+	taken, filled uint32 // the consumer index of rx and the producer index of fill, which refill publishes
+	queued        uint32 // tx's producer index, which flush publishes
+	stalled       bool   // the last flush could not pass its frames on
 }
 
 func openSocket(cfg socketConfig) (*socket, error) {
@@ -55,7 +56,8 @@ func (s *socket) setUp(cfg socketConfig) error {
 	for i := range cfg.rx {
 		*s.fill.at(i) = uint64(i) * chunk
 	}
-	s.fill.producer.Store(cfg.rx)
+	s.filled = cfg.rx
+	s.fill.producer.Store(s.filled)
 	for i := range cfg.tx {
 		s.free = append(s.free, uint64(cfg.rx+i)*chunk)
 	}
@@ -117,21 +119,31 @@ func (s *socket) mapRings(cfg socketConfig) error {
 
 // peek returns the oldest received frame, or nil.
 func (s *socket) peek() []byte {
-	head := s.rx.consumer.Load()
-	if head == s.rx.producer.Load() {
+	if s.taken == s.rx.producer.Load() {
 		return nil
 	}
-	d := s.rx.at(head)
+	d := s.rx.at(s.taken)
 	end := d.Addr + uint64(d.Len)
 	return s.buffers[d.Addr:end:end]
 }
 
-// release gives the buffer of the oldest received frame back to the kernel.
+// release frees the buffer of the oldest received frame. The kernel has it back after refill.
 func (s *socket) release() {
-	head, tail := s.rx.consumer.Load(), s.fill.producer.Load()
-	*s.fill.at(tail) = s.rx.at(head).Addr &^ (chunk - 1)
-	s.rx.consumer.Store(head + 1)
-	s.fill.producer.Store(tail + 1)
+	*s.fill.at(s.filled) = s.rx.at(s.taken).Addr &^ (chunk - 1)
+	s.taken++
+	if s.filled++; s.taken%refillEvery == 0 {
+		s.refill()
+	}
+}
+
+// refillEvery is the most freed buffers that are kept from the kernel, since each atomic store waits for all before it.
+const refillEvery = 64
+
+func (s *socket) refill() {
+	if s.rx.consumer.Load() != s.taken {
+		s.rx.consumer.Store(s.taken)
+		s.fill.producer.Store(s.filled)
+	}
 }
 
 func (s *socket) wakeReceiver() {

@@ -74,7 +74,7 @@ func (s *Span) SetAlarms(a Alarms) { s.alarms.Store(uint32(a)) }
 func (s *Span) Count(c SpanCounter) uint64 { return s.counters[c].Load() }
 
 // Add adds to a counter.
-func (s *Span) Add(c SpanCounter, n uint64) { s.counters[c].Add(n) }
+func (s *Span) Add(c SpanCounter, n uint64) { raise(&s.counters[c], n) }
 
 // AddSlips adds to [Slips], and notes the time.
 func (s *Span) AddSlips(n uint64) {

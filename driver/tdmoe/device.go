@@ -40,10 +40,11 @@ type Device struct {
 
 // arrangement is all that depends on which spans a device has.
 type arrangement struct {
-	spans   []*span
-	trunks  []*trunk
-	byRoute map[route]*trunk
-	queued  []*trunk // the owner of each frame that the port took in this turn
+	spans    []*span
+	trunks   []*trunk
+	byRoute  map[route]*trunk
+	expected int      // the place of the trunk whose frame is likely to be next
+	queued   []*trunk // the owner of each frame that the port took in this turn
 }
 
 // newDevice takes spans that have passed [Config.check].
@@ -84,7 +85,7 @@ func arrange(spans []*span, local [6]byte, before []*trunk) arrangement {
 		for _, s := range members {
 			t.follower = cmp.Or(followers[s], t.follower)
 		}
-		a.trunks = append(a.trunks, t)
+		t.place, a.trunks = len(a.trunks), append(a.trunks, t)
 		for _, peer := range cfg.peers() {
 			a.byRoute[route{newAddress(local, peer.MAC, peer.Subaddress), peer.VLAN}] = t
 			a.byRoute[route{newAddress(broadcast, peer.MAC, peer.Subaddress), peer.VLAN}] = t
@@ -134,11 +135,27 @@ func (d *Device) read(now time.Duration) (more bool) {
 		}
 		from := route{newAddress([6]byte(frame), [6]byte(frame[6:]), binary.BigEndian.Uint16(payload)), vlan}
 		// A frame of no span is someone else's; the kernel has it too.
-		if t := d.byRoute[from]; t != nil && t.receive(now, payload) {
+		if t := d.find(from); t != nil && t.receive(now, payload) {
 			break
 		}
 	}
 	return true
+}
+
+// find first tries the trunk after the last, since a far end sends its spans in the same order each millisecond.
+func (a *arrangement) find(from route) *trunk {
+	if a.expected >= len(a.trunks) {
+		a.expected = 0
+	}
+	t := a.trunks[a.expected]
+	if t.route != from {
+		if t = a.byRoute[from]; t == nil {
+			return nil
+		}
+		t.route = from
+	}
+	a.expected = t.place + 1
+	return t
 }
 
 // Flush implements [driver.Device]. One system call sends the frames of all spans.

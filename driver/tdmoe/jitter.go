@@ -37,14 +37,16 @@ type jitterBuffer struct {
 	strays      int // the length of a run of counters that fit nowhere
 	strayExpect uint16
 
-	slots [depth]slot
+	// first is the position of samples[0]. It moves whenever nothing waits, so a line in good order keeps to a few cache lines.
+	first   uint16
+	samples [depth][tdm.MaxFrame]byte
+	slots   [depth]slot
 }
 
 type slot struct {
-	full    bool
-	missed  bool          // its last position was given up
-	due     time.Duration // when to give up, while it is not full
-	samples [tdm.MaxFrame]byte
+	full   bool
+	missed bool          // its last position was given up
+	due    time.Duration // when to give up, while it is not full
 }
 
 // put stores a frame, or counts it late and returns false.
@@ -58,11 +60,14 @@ func (j *jitterBuffer) put(now time.Duration, counter uint16, samples []byte) bo
 		j.status.LateFrames++
 		return false
 	}
+	if j.held == 0 {
+		j.first = j.next
+	}
 	for ; j.end-j.next <= position-j.next; j.end++ {
 		j.slots[j.end%depth].due = now + j.wait
 	}
 	s.full = true
-	copy(s.samples[:], samples)
+	copy(j.samples[(position-j.first)%depth][:], samples)
 	j.held++
 	j.accepted, j.strays = now, 0
 	return true
@@ -109,7 +114,7 @@ func (j *jitterBuffer) ready(now time.Duration, limit int) (n int) {
 
 // take returns the samples of a frame that is ready, or ones if it never came.
 func (j *jitterBuffer) take() []byte {
-	s := &j.slots[j.next%depth]
+	s, samples := &j.slots[j.next%depth], &j.samples[(j.next-j.first)%depth]
 	j.next++
 	if s.missed = !s.full; s.missed {
 		j.status.LostFrames++
@@ -117,5 +122,5 @@ func (j *jitterBuffer) take() []byte {
 	}
 	s.full = false
 	j.held--
-	return s.samples[:]
+	return samples[:]
 }

@@ -16,6 +16,8 @@ type route struct {
 type trunk struct {
 	spans    []*span // by their place in the frame
 	parts    [multiSpans]part
+	place    int   // among the device's
+	route    route // of its last frame
 	multi    bool
 	out      []byte // the Ethernet frame being sent
 	due      int    // frames to send in this turn
