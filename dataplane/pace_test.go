@@ -32,8 +32,8 @@ func TestAnIdleLineGetsFewerTurnsAndLosesNoFrame(t *testing.T) {
 	turnsInASecond()
 	span := l.worker.devices[0].spans[0].status
 	before := span.RxFrames
-	if turns, frames := turnsInASecond(), span.RxFrames-before; turns != 250 || frames != 1000 {
-		t.Errorf("an idle second took %d turns and had %d frames, want 250 and 1000", turns, frames)
+	if turns, frames := turnsInASecond(), span.RxFrames-before; turns != 125 || frames != 1000 {
+		t.Errorf("an idle second took %d turns and had %d frames, want 125 and 1000", turns, frames)
 	}
 	l.sides[0].Send(port.Record{Kind: port.Data, Payload: []byte("an MSU")})
 	if next := l.worker.turn(l.now); next != l.now+time.Millisecond {

@@ -166,12 +166,12 @@ func (e *End) Flush(time.Duration) {
 // Deadline implements [driver.Device].
 func (e *End) Deadline() time.Duration { return e.due }
 
-// Slack implements [driver.Elastic]. It is about what a card's buffers hold.
+// Slack implements [driver.Elastic].
 func (e *End) Slack() time.Duration {
 	if e.cfg.Unpaced {
 		return 0
 	}
-	return 4 * tdm.Period
+	return tdm.MaxBatch / 2 * tdm.Period
 }
 
 // FD implements [driver.Device]. A simulated line runs on its clock alone.
