@@ -153,7 +153,7 @@ func (p *Plane) turn() error {
 	}
 	err := p.hub.Poll(deadline)
 	p.bell.Disarm()
-	p.setup.Port.WakeWorkers()
+	p.wakeWorkers()
 
 	now := p.hub.Now()
 	p.spans.check(now)
@@ -168,11 +168,16 @@ func (p *Plane) turn() error {
 		(<-p.asking)()
 	}
 	p.hub.Flush()
-	p.setup.Port.WakeWorkers()
+	p.wakeWorkers()
 	if len(rung) > 0 {
 		p.transit.observe(stamp)
 	}
 	return err
+}
+
+func (p *Plane) wakeWorkers() {
+	p.relay.Ring()
+	p.setup.Port.WakeWorkers()
 }
 
 // ask has the goroutine that owns the state work out an answer.

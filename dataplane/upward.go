@@ -14,6 +14,10 @@ const (
 	// answerRoom is what must be free before a command is carried out.
 	answerRoom = 256
 
+	// longBusy is how long a link is busy before any room will do to end that, so that the far end gets
+	// an acknowledgement well within its T6 of 3 to 6 s (Q.703 §9.3), however slowly Up is drained.
+	longBusy = time.Second
+
 	busyCheck = time.Millisecond       // how often a busy link looks for room
 	holdCheck = 100 * time.Millisecond // how often any other looks for progress
 )
@@ -23,10 +27,11 @@ type upward struct {
 	pushed   bool // Up has records to publish
 	overheld bool // nothing was confirmed for the hold time
 	behind   bool // an event was missed, and nothing may pass it
-	full     bool // a PDU was refused, and Up has not drained to half since
+	full     bool // a PDU was refused, and Up has not drained since
 
-	tail  port.Position // of Up, when last looked at
-	moved time.Duration // when that last changed, or Up was empty
+	tail   port.Position // of Up, when last looked at
+	moved  time.Duration // when that last changed, or Up was empty
+	fullAt time.Duration
 }
 
 // deliver queues a PDU from the line, and reports whether there was room.
@@ -36,7 +41,7 @@ func (l *link) deliver(pdu port.Record) bool {
 		return true
 	}
 	if !l.full {
-		l.full, l.watchAt = true, 0
+		l.full, l.fullAt, l.watchAt = true, l.worker.now, 0
 		l.rings.Add(port.BusySpells, 1)
 	}
 	return false
@@ -103,12 +108,13 @@ func (l *link) watch(now time.Duration) {
 		l.overheld = overheld
 		l.tellUnattended(now)
 	}
-	if up.Room(up.Size() / 2) {
+	drained := up.Room(up.Size() / 2)
+	if drained {
 		l.announceMissed()
-		if l.full {
-			l.full, l.stirred = false, true
-			l.layer2.setBusy(now, false)
-		}
+	}
+	if l.full && (drained || now-l.fullAt >= longBusy && !l.behind && up.Room(eventRoom+2*port.MaxPayload)) {
+		l.full, l.stirred = false, true
+		l.layer2.setBusy(now, false)
 	}
 	switch {
 	case l.full || l.behind:

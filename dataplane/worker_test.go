@@ -54,6 +54,23 @@ func TestAFullRingPushesBack(t *testing.T) {
 	})
 }
 
+// Half of Up would take 20 s to drain, and the far end's T6 is a few.
+func TestALinkWhoseRingIsDrainedSlowlyStaysInService(t *testing.T) {
+	r := newRig(t, ss7At64, 1)
+	r.a.stalled = true
+	for range 120 {
+		r.run(250*time.Millisecond, 100)
+		_, next := r.a.Up.Read(r.a.Up.Tail(), r.a.Up.Head())
+		r.a.Up.Release(next)
+		r.a.received++
+	}
+	if r.is(port.LinkUp); r.a.Count(port.BusySpells) < 5 {
+		t.Errorf("only %d busy spells", r.a.Count(port.BusySpells))
+	}
+	r.a.stalled = false
+	r.drains()
+}
+
 func TestOutageFollowsTheHoldTime(t *testing.T) {
 	r := newRig(t, ss7At64, 1)
 	r.a.stalled = true

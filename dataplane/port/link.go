@@ -180,6 +180,17 @@ type ControlSide struct {
 // Send queues a PDU for the line, and reports false if the ring is full.
 func (c *ControlSide) Send(r Record) bool { return c.push(&c.down, r) }
 
+// Queue is Send, but the worker need not notice the PDU until [ControlSide.Ring]. Ringing waits for
+// the PDU to reach the cache, so a batch for many links is quicker if they are all rung at its end.
+func (c *ControlSide) Queue(r Record) bool {
+	pushed := c.down.Push(r, 0)
+	c.down.Publish()
+	return pushed
+}
+
+// Ring ends a run of Queue.
+func (c *ControlSide) Ring() { c.bell.Ring(c.number) }
+
 // Occupancy is how much of the nominal size of Down is in use, in per cent.
 func (c *ControlSide) Occupancy() int {
 	return int(min(uint64(c.down.Head()-c.down.Tail())*100/uint64(c.nominal), 100))

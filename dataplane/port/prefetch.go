@@ -28,8 +28,7 @@ func (l *LineSide) Prefetch(t *Tape, rung bool, down Position) {
 	}
 }
 
-// Prefetch is for reading the record at a position, and releasing others.
+// Prefetch is for reading the record at a position.
 func (r *Reader) Prefetch(p Position) {
 	cache.Fetch([]cache.Range{cache.Of(&r.shared.head), r.at(p)})
-	cache.Own([]cache.Range{cache.Of(&r.shared.tail)})
 }

@@ -1,6 +1,7 @@
 package backhaul
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,6 +19,13 @@ func (l *link) settle() {
 	}
 	if to, found := l.flight.settle(l.carrier.Conn.Confirmed()); found {
 		l.rings.Up.Release(to)
+	}
+}
+
+// confirmed is all that a link needs when its carrier has confirmed records in the ordinary way.
+func (r *Relay) confirmed(l *link) {
+	if l.settle(); !l.flight.Empty() && !l.waiter.Awaits() || l.carrier == nil || l.carrier.Ended() {
+		r.schedule(l)
 	}
 }
 
@@ -82,14 +90,14 @@ func (l *link) blocker() *peers.Association {
 	return nil
 }
 
-// pump sends records while there is room.
-func (r *Relay) pump(l *link) {
+// pump sends at most some records, while there is room.
+func (r *Relay) pump(l *link, most int) {
 	blocker := l.blocker()
 	if l.greet && blocker == nil {
 		l.greet = false
 		r.greet(l)
 	}
-	for ; l.cursor != l.seen && blocker == nil; blocker = l.blocker() {
+	for ; l.cursor != l.seen && blocker == nil && most > 0; blocker, most = l.blocker(), most-1 {
 		record, next := l.rings.Up.Read(l.cursor, l.seen)
 		l.cursor = next
 		sent := inFlight{end: next}
@@ -106,8 +114,8 @@ func (r *Relay) pump(l *link) {
 		}
 		l.flight.Push(sent)
 	}
-	if blocker != nil && (l.cursor != l.seen || l.greet) {
-		r.queue(l, blocker)
+	if l.cursor != l.seen || l.greet {
+		r.queue(l, cmp.Or(blocker, l.carrier))
 	}
 	if !l.flight.Empty() {
 		l.carrier.AwaitMark(&l.waiter, l.flight.Last().mark)

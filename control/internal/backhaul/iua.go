@@ -46,7 +46,7 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 	}
 	switch m.Type {
 	case iua.DataRequest, iua.UnitDataRequest, iua.EstablishRequest, iua.ReleaseRequest:
-		return l.request(&m)
+		return s.request(l, &m)
 	case iua.TEIStatusRequest:
 		s.sendTEIStatus(peers.Of(from), l, iua.TEIStatusConfirm, m.DLCI)
 		return nil
@@ -58,7 +58,7 @@ func (s iuaService) Traffic(_ time.Duration, from *sgp.Peer, raw xua.Message) er
 }
 
 // request passes a primitive on to a data link.
-func (l *link) request(m *iua.Message) error {
+func (r *Relay) request(l *link, m *iua.Message) error {
 	if err := l.checkDLCI(m); err != nil {
 		return err
 	}
@@ -80,7 +80,7 @@ func (l *link) request(m *iua.Message) error {
 		if m.Type == iua.UnitDataRequest {
 			pdu.Kind = port.UnitData
 		}
-		return l.toLine(pdu)
+		return r.toLine(l, pdu)
 	}
 }
 

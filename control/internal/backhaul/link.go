@@ -17,37 +17,37 @@ const drainTime = 500 * time.Millisecond
 
 // link is the control plane's side of a link. In its Up ring: tail ≤ cursor ≤ seen ≤ head.
 type link struct {
-	name      string
-	serial    uint64 // its [port.Port.LinkID]
+	// What every PDU touches comes first: with thousands of links, each cache line is a miss.
 	rings     port.ControlSide
 	server    *server // nil if the link is in no AS
-	id        xua.InterfaceID
-	text      []byte // in place of id
-	streamKey uint32
 	ss7       ss7Link
+	id        xua.InterfaceID
+	streamKey uint32
+	cursor    port.Position // the next record to send
+	seen      port.Position // the next record to look at for the log
 	isdn      bool
-	maxPDU    int
-	dChannel  dChannel
-
-	cursor port.Position // the next record to send
-	seen   port.Position // the next record to look at for the log
+	scheduled bool
+	first     bool // in broadcast, the next Data is the first to the carrier and the copies
+	greet     bool // the ASP has yet to be told that the D channel is up
 
 	owner   *sgp.ASP           // the active ASP that the link's traffic is for
 	carrier *peers.Association // where the records between tail and cursor went
 	flight  flight
-	// In broadcast: the others that were sent the same, the server's roll when they were chosen, and whether the next Data is their first.
+	drainBy time.Duration // when to give up on the carrier, if it is not the owner's
+	text    []byte        // in place of id
+	// In broadcast: the others that were sent the same, and the server's roll when they were chosen.
 	copies []*peers.Association
 	roll   uint64
-	first  bool
 
-	scheduled bool
 	queuedAt  *turnstile
 	waiter    peers.Waiter
-	drainBy   time.Duration // when to give up on the carrier, if it is not the owner's
 	discardAt time.Duration // when to give up on an ASP becoming active
-	greet     bool          // the ASP has yet to be told that the D channel is up
 
-	log zerolog.Logger
+	name     string
+	serial   uint64 // its [port.Port.LinkID]
+	maxPDU   int
+	dChannel dChannel
+	log      zerolog.Logger
 }
 
 func newLink(c config.Link, rings port.ControlSide, log zerolog.Logger) *link {
@@ -72,8 +72,8 @@ func (l *link) patience() time.Duration {
 	return l.server.TR
 }
 
-// serve moves a link's Up ring along, as far as its AS allows.
-func (r *Relay) serve(now time.Duration, l *link) {
+// serve moves a link's Up ring along, as far as its AS allows, and by at most some records.
+func (r *Relay) serve(now time.Duration, l *link, most int) {
 	l.scan()
 	l.settle()
 	var target *peers.Association
@@ -84,7 +84,7 @@ func (r *Relay) serve(now time.Duration, l *link) {
 		return
 	}
 	if target != nil {
-		r.pump(l)
+		r.pump(l, most)
 	} else if l.server == nil || l.server.State() != sgp.ASPending {
 		r.expire(now, l)
 	}
@@ -148,8 +148,8 @@ func (l *link) discard() {
 
 // toLine queues a PDU from an ASP. While the ring is full the association waits,
 // unless the link is carrying nothing: the command that would mend that is behind this PDU.
-func (l *link) toLine(pdu port.Record) error {
-	if l.rings.Send(pdu) {
+func (r *Relay) toLine(l *link, pdu port.Record) error {
+	if r.feed(l, pdu) {
 		return nil
 	}
 	if l.rings.State() == port.LinkUp {
@@ -157,6 +157,25 @@ func (l *link) toLine(pdu port.Record) error {
 	}
 	l.rings.Add(port.DiscardedNoLink, 1)
 	return xua.UnexpectedMessage
+}
+
+// feed queues a PDU for the line, and reports whether there was room.
+func (r *Relay) feed(l *link, pdu port.Record) bool {
+	if !l.rings.Queue(pdu) {
+		return false
+	}
+	if r.fed = append(r.fed, l); len(r.fed) == cap(r.fed) {
+		r.Ring()
+	}
+	return true
+}
+
+// Ring tells the workers of the PDUs that ASPs have sent. [port.Port.WakeWorkers] must follow.
+func (r *Relay) Ring() {
+	for _, l := range r.fed {
+		l.rings.Ring()
+	}
+	r.fed = r.fed[:0]
 }
 
 func (l *link) command(c port.Record) error {
@@ -169,6 +188,7 @@ func (l *link) command(c port.Record) error {
 // reach is the links that one ASP may use: those of its own ASes.
 type reach struct {
 	byNumber   map[xua.InterfaceID]*link
+	dense      []*link // byNumber again, for the numbers that are small enough
 	byText     map[string]*link
 	registered map[*link]bool // since it came up
 }
@@ -177,7 +197,20 @@ func (r *reach) find(id xua.InterfaceID, text []byte) *link {
 	if text != nil {
 		return r.byText[string(text)]
 	}
+	if uint64(id) < uint64(len(r.dense)) {
+		return r.dense[id]
+	}
 	return r.byNumber[id]
+}
+
+// index makes the dense table, with up to four entries for each link.
+func (r *reach) index() {
+	r.dense = make([]*link, 4*len(r.byNumber))
+	for id, l := range r.byNumber {
+		if uint64(id) < uint64(len(r.dense)) {
+			r.dense[id] = l
+		}
+	}
 }
 
 // find returns the link that a peer means.

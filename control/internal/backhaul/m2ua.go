@@ -137,12 +137,12 @@ func (l ss7Link) priority(m *m2ua.Message) mtp2.Level {
 }
 
 // msuToLine queues an MSU. A link with discard thresholds never holds its association up.
-func (l *link) msuToLine(m *m2ua.Message) error {
+func (r *Relay) msuToLine(l *link, m *m2ua.Message) error {
 	pdu := port.Record{Kind: port.Data, Arg: uint8(m.Priority), Payload: m.Data}
 	if l.ss7.congestion == nil {
-		return l.toLine(pdu)
+		return r.toLine(l, pdu)
 	}
-	if l.ss7.priority(m) < l.ss7.congestion.DiscardStatus(l.rings.Occupancy()) || !l.rings.Send(pdu) {
+	if l.ss7.priority(m) < l.ss7.congestion.DiscardStatus(l.rings.Occupancy()) || !r.feed(l, pdu) {
 		l.rings.Add(port.DiscardedCongested, 1)
 	}
 	return nil
@@ -155,7 +155,7 @@ func (s m2uaService) data(a *peers.Association, l *link, m *m2ua.Message) error 
 	case len(m.Data) < mtp2.MinMSU || len(m.Data) > mtp2.MaxMSU:
 		return xua.InvalidParameterValue
 	}
-	if err := l.msuToLine(m); err != nil {
+	if err := s.msuToLine(l, m); err != nil {
 		return err
 	}
 	if m.WantsAck {

@@ -6,6 +6,7 @@
 package backhaul
 
 import (
+	"math"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -27,6 +28,7 @@ type Relay struct {
 	keys     map[linkKey]*link
 
 	ready, spare []*link // links that may have something to send
+	fed          []*link // those that have been given PDUs, and not rung
 	turnstiles   map[*peers.Association]*turnstile
 	turning      []*turnstile // those that may have room
 	deadline     time.Duration
@@ -45,7 +47,8 @@ type server struct {
 // New returns a relay for the links of a configuration that are in no link set. p has all of them, in the same order.
 func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerolog.Logger) *Relay {
 	r := &Relay{deadline: sgp.Never, byNumber: make([]*link, len(cfg.Links)),
-		servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{}, turnstiles: map[*peers.Association]*turnstile{}}
+		servers: map[*sgp.AS]*server{}, reach: map[*sgp.ASP]*reach{}, keys: map[linkKey]*link{},
+		fed: make([]*link, 0, 256), turnstiles: map[*peers.Association]*turnstile{}}
 	r.Host = peers.New(cfg, (*owner)(r), clock, log)
 	links, routed := map[string]*link{}, map[string]bool{}
 	for _, set := range cfg.LinkSets {
@@ -59,6 +62,7 @@ func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerol
 		}
 		l := newLink(c, p.ControlSide(i), log)
 		l.serial, l.waiter.Wake = p.LinkID(i), func() { r.schedule(l) }
+		l.waiter.Confirmed = func() { r.confirmed(l) }
 		links[c.Name], r.links, r.byNumber[i] = l, append(r.links, l), l
 		if c.SDT != nil {
 			r.keys[linkKey{*c.SDT, *c.SDL}] = l
@@ -71,6 +75,9 @@ func New(cfg *config.Config, p *port.Port, clock func() time.Duration, log zerol
 		if as := r.Describe(c); as != nil {
 			r.addServer(c, as, links)
 		}
+	}
+	for _, own := range r.reach {
+		own.index()
 	}
 	// What an earlier control plane left in the rings waits for the ASPs to return.
 	for _, l := range r.links {
@@ -139,6 +146,7 @@ func (r *Relay) schedule(l *link) {
 
 // Turn runs the timers and sends what the links have.
 func (r *Relay) Turn(now time.Duration) {
+	r.Ring()
 	r.Tick(now)
 	if now >= r.deadline {
 		r.deadline = sgp.Never
@@ -156,7 +164,7 @@ func (r *Relay) Turn(now time.Duration) {
 	for i := range batch {
 		l := next(batch[i:])
 		l.scheduled = false
-		r.serve(now, l)
+		r.serve(now, l, math.MaxInt)
 	}
 	r.spare = batch
 }

@@ -246,6 +246,30 @@ func TestDataAckReleasesInOrder(t *testing.T) {
 	}
 }
 
+func TestLinksTakeTurnsAtASlowASP(t *testing.T) {
+	g := newGateway(t, "")
+	c := g.connect(0).say(xua.ASPActive)
+	c.data()
+	const each = 200
+	for range each {
+		for link := range testLinks {
+			g.fromLine(link)
+		}
+	}
+	var got [testLinks]int
+	for g.wait(0); len(c.queue) > 0; {
+		c.deliver(share, func(m sentMessage) { got[m.Interface]++ })
+		if lead := slices.Max(got[:]) - slices.Min(got[:]); lead > c.window+share {
+			t.Fatalf("the links have sent %v", got)
+		}
+	}
+	for link := range testLinks {
+		if got[link] != each || !g.released(link) {
+			t.Errorf("link %d sent %d of %d; released: %v", link, got[link], each, g.released(link))
+		}
+	}
+}
+
 func TestNothingStaleIsSent(t *testing.T) {
 	g := newGateway(t, "")
 	g.connect(0).say(xua.ASPActive).session.Closed(errors.New("gone"))

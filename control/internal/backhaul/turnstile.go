@@ -15,6 +15,9 @@ type turnstile struct {
 	links       fifo.Queue[*link]
 }
 
+// share is the most records that a link sends in its turn. A busy link that waited for the others' whole rings would outlast its far end's T6.
+const share = 8
+
 // queue has a link served when an association has room for it.
 func (r *Relay) queue(l *link, a *peers.Association) {
 	t := r.turnstiles[a]
@@ -36,11 +39,12 @@ func (r *Relay) admit(now time.Duration) {
 		t := r.turning[len(r.turning)-1]
 		r.turning = r.turning[:len(r.turning)-1]
 		a := t.association
-		for n := len(t.links.All()); n > 0 && (a.Open() || a.Ended()); n-- {
+		// One that has ended lets each link go once, to find another.
+		for n := len(t.links.All()); !t.links.Empty() && (a.Open() && !a.Ended() || a.Ended() && n > 0); n-- {
 			l := next(t.links.All())
 			if t.links.Pop(); l.queuedAt == t {
 				l.queuedAt = nil
-				r.serve(now, l)
+				r.serve(now, l, share)
 			}
 		}
 		if !t.links.Empty() {

@@ -6,6 +6,8 @@ import "github.com/spangate/spangate/control/transport"
 type Waiter struct {
 	// Wake only notes that there is work.
 	Wake func()
+	// Confirmed takes its place after [Association.AwaitMark]. It must send nothing.
+	Confirmed func()
 	// places are on two lists at once: that of an association without room, and that of one which has yet to confirm.
 	places [2]place
 	// The last that it has asked to be confirmed, until it is.
@@ -31,7 +33,7 @@ type confirmation struct {
 	mark   transport.Mark
 }
 
-// AwaitMark has a waiter woken once a mark is confirmed, or the association has ended. With thousands of
+// AwaitMark has a waiter told once a mark is confirmed, or the association has ended. With thousands of
 // waiters, that spares most of them most of its progress. Marks should be given in the order of sending.
 func (a *Association) AwaitMark(w *Waiter, mark transport.Mark) {
 	if w.confirmer != a || w.mark != mark {
@@ -39,6 +41,9 @@ func (a *Association) AwaitMark(w *Waiter, mark transport.Mark) {
 		a.confirmations.Push(confirmation{w, mark})
 	}
 }
+
+// Awaits reports whether a mark of its has yet to be confirmed.
+func (w *Waiter) Awaits() bool { return w.confirmer != nil }
 
 func (a *Association) wake() {
 	for _, w := range a.waiting {
@@ -51,6 +56,6 @@ func (a *Association) wake() {
 		if w.confirmer == a && w.mark == q.First().mark {
 			w.confirmer = nil
 		}
-		w.Wake()
+		w.Confirmed()
 	}
 }
