@@ -171,7 +171,7 @@ func TestTheDoctorNamesEachFaultOfALine(t *testing.T) {
 		all.Go(func() {
 			var got []manage.Finding
 			for end := time.Now().Add(patience / 6); time.Now().Before(end); time.Sleep(200 * time.Millisecond) {
-				if got = g.findings(fmt.Sprint("l", i)); len(got) == 1 && got[0].Fault == c.fault && got[0].Kind == c.kind && !got[0].Warning && strings.Contains(got[0].Saw+got[0].Cure, c.says) {
+				if got = g.findings(fmt.Sprint("l", i)); len(got) == 1 && got[0].Fault == c.fault && got[0].Kind == c.kind && got[0].Warning == (c.fault == "stopped") && strings.Contains(got[0].Saw+got[0].Cure, c.says) {
 					t.Logf("%s: %s -> %s", c.fault, got[0].Saw, got[0].Cure)
 					return
 				}

@@ -80,7 +80,7 @@ func printDiagnosis(w io.Writer, d manage.Diagnosis) {
 	for _, f := range d.Findings {
 		verdict := "is wrong"
 		if f.Warning {
-			verdict = "works, with a warning"
+			verdict = "has a warning"
 		}
 		fmt.Fprintf(w, "%s %s: %s %s (%s)\n", f.Kind, f.Name, f.Layer, verdict, f.Fault)
 		if len(f.Passed) > 0 {

@@ -30,7 +30,7 @@ type Finding struct {
 	Fault Fault  `json:"fault"`
 	Saw   string `json:"saw"`
 	Cure  string `json:"cure"`
-	// Warning is true if the thing works all the same.
+	// Warning is true if the thing works all the same, or is out of use by the operator's order.
 	Warning bool `json:"warning"`
 }
 

@@ -11,6 +11,8 @@ import (
 	"github.com/spangate/spangate/control/mtp3"
 )
 
+const inhibitedHere = "it is inhibited at this end"
+
 // linkTest compares the far end's last test message with the configuration, for a link that has not passed its own (Q.707 §2.2).
 func (p *Patient) linkTest(l *manage.Link) *manage.Finding {
 	heard := p.Unproved[l.Name]
@@ -85,7 +87,7 @@ func (p *Patient) linkUse(l *manage.Link) *manage.Finding {
 			fmt.Sprintf("it is in service, but its link test has had no answer; %d have failed so far", s.FailedTests),
 			"check that the far end's MTP3 is running, and has the same variant, network indicator, point codes and SLC")
 	case s.LocallyInhibited:
-		return find("link", l.Name, manage.Layer3, "inhibited", "it is inhibited at this end", "run 'spangate link uninhibit "+l.Name+"'")
+		return find("link", l.Name, manage.Layer3, "inhibited", inhibitedHere, "run 'spangate link uninhibit "+l.Name+"'")
 	case s.RemotelyInhibited:
 		return find("link", l.Name, manage.Layer3, "inhibited", "the far end has inhibited it", "ask the far end's operator to uninhibit it")
 	}
@@ -99,6 +101,8 @@ func (p *Patient) peerLink(l *manage.Link) *manage.Finding {
 		return nil
 	case l.Stopped:
 		return find("link", l.Name, manage.Layer2, "stopped", "the operator has stopped it", "run 'spangate link start "+l.Name+"'")
+	case p.endpointOf(c.Endpoint).Stopped:
+		return p.endpoint(p.endpointOf(c.Endpoint))
 	case l.Association == nil && c.Dial:
 		return find("link", l.Name, manage.TransportLayer, "no_association", fmt.Sprintf("dialling %v port %d has not succeeded", c.Addresses, c.Port), cureOfDialling)
 	case l.Association == nil:

@@ -69,7 +69,7 @@ func (p *Patient) Examine(ctx context.Context, lines *Lines, name string) manage
 	findings := make([]*manage.Finding, len(examinations))
 	var running sync.WaitGroup
 	for i, examine := range examinations {
-		running.Go(func() { findings[i] = examine() })
+		running.Go(func() { findings[i] = p.excuse(examine()) })
 	}
 	running.Wait()
 	return manage.Diagnosis{Findings: distinct(findings), Examined: len(examinations), Omitted: omitted}

@@ -61,7 +61,7 @@ func (p *Patient) unlisted(e *config.Endpoint, m *peers.Mishap) *manage.Finding 
 		fmt.Sprintf("if that is one of its ASPs, add %q to that ASP's addresses, or have it dial from an address that is listed", from))
 }
 
-// server gives the finding of the member that has got furthest.
+// server gives the finding of the member that has got furthest. One that the operator holds back comes last, or it would hide a fault.
 func (p *Patient) server(name string) *manage.Finding {
 	as := named(p.Status.ASes, name, func(a *manage.AS) string { return a.Name })
 	switch {
@@ -75,7 +75,7 @@ func (p *Patient) server(name string) *manage.Finding {
 	}
 	var best *manage.Finding
 	rank := func(f *manage.Finding) int {
-		return -slices.Index([]manage.Fault{"asp_inactive", "asp_absent"}, f.Fault)
+		return -slices.Index([]manage.Fault{"asp_inactive", "asp_absent", "blocked", "stopped"}, f.Fault)
 	}
 	for _, asp := range as.ASPs {
 		if f := p.asp(asp, true); f != nil && (best == nil || rank(f) > rank(best)) {
@@ -212,6 +212,8 @@ func (p *Patient) gateway(c *config.Gateway) *manage.Finding {
 	switch s := named(p.Status.Gateways, c.Name, func(g *manage.RemoteGateway) string { return g.Name }); {
 	case s.State == manage.Active:
 		return nil
+	case p.endpointOf(c.Endpoint).Stopped:
+		return p.endpoint(p.endpointOf(c.Endpoint))
 	case s.Association == nil:
 		return find("gateway", c.Name, manage.TransportLayer, "no_association", fmt.Sprintf("dialling %v port %d has not succeeded", c.Addresses, c.Port), cureOfDialling)
 	case s.State == manage.Down:
