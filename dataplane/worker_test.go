@@ -60,9 +60,10 @@ func TestALinkWhoseRingIsDrainedSlowlyStaysInService(t *testing.T) {
 	r.a.stalled = true
 	for range 120 {
 		r.run(250*time.Millisecond, 100)
-		_, next := r.a.Up.Read(r.a.Up.Tail(), r.a.Up.Head())
-		r.a.Up.Release(next)
-		r.a.received++
+		record, next := r.a.Up.Read(r.a.Up.Tail(), r.a.Up.Head())
+		if r.a.Up.Release(next); record.Kind == port.Data {
+			r.a.received++
+		}
 	}
 	if r.is(port.LinkUp); r.a.Count(port.BusySpells) < 5 {
 		t.Errorf("only %d busy spells", r.a.Count(port.BusySpells))
