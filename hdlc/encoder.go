@@ -36,7 +36,7 @@ func NewEncoder(c Config) (*Encoder, error) {
 	}
 	width := c.Rate.width()
 	// Every fifth bit may need a zero, and stores run up to a vector ahead.
-	reserve := (c.MaxFrame+fcsOctets)*8*6/5 + 8 + 256
+	reserve := (c.MaxFrame+fcsOctets)*8*6/5 + 8 + 512
 	e := &Encoder{
 		queue:    make([]byte, ((c.Backlog*int(width)+reserve)/64+2)*8),
 		tail:     8,

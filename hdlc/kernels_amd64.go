@@ -13,6 +13,8 @@ var (
 	useVectors = cpu.X86.HasAVX2 && cpu.X86.HasPCLMULQDQ
 	usePEXT    = useVectors && cpu.X86.HasBMI1 && cpu.X86.HasBMI2 && cpu.X86.HasPOPCNT &&
 		cpu.X86.HasLZCNT && !slowPEXT(identify())
+	use512 = usePEXT && cpu.X86.HasAVX512BW && cpu.X86.HasAVX512CD && cpu.X86.HasAVX512VL &&
+		cpu.X86.HasAVX512VBMI && cpu.X86.HasAVX512VBMI2 && cpu.X86.HasAVX512GFNI
 )
 
 // identify returns the first four letters of the CPU's vendor, and its signature.
@@ -96,10 +98,17 @@ func (d *Decoder) next() Event {
 //go:noescape
 func stuffPEXT(e *Encoder, frame []byte, fcs uint16)
 
+// stuffAVX512 is stuffWords too, but queues nothing and reports false if the frame is dense with ones.
+//
+//go:noescape
+func stuffAVX512(e *Encoder, frame []byte, fcs uint16) (done bool)
+
 func (e *Encoder) stuff(frame []byte, fcs uint16) {
-	if usePEXT && len(frame) >= 4 {
+	switch {
+	case use512 && stuffAVX512(e, frame, fcs):
+	case usePEXT && len(frame) >= 4:
 		stuffPEXT(e, frame, fcs)
-	} else {
+	default:
 		e.stuffWords(frame, fcs)
 	}
 }

@@ -9,9 +9,12 @@ import (
 
 // eachPath calls f once for each implementation that this machine can run.
 func eachPath(f func(path string)) {
-	vectors, pext := useVectors, usePEXT
-	defer func() { useVectors, usePEXT = vectors, pext }()
-	if pext {
+	vectors, pext, wide := useVectors, usePEXT, use512
+	defer func() { useVectors, usePEXT, use512 = vectors, pext, wide }()
+	if wide {
+		f("avx512")
+	}
+	if use512 = false; pext {
 		f("pext")
 	}
 	if usePEXT = false; vectors {
