@@ -174,6 +174,8 @@ type guest struct {
 	network  string
 }
 
+const diskSize = 1 << 30
+
 // Where the partitions begin, as sfdisk lists them.
 const setupAt, slotAAt, slotBAt, slotSize = 1 << 20, 9 << 20, 69 << 20, 60 << 20
 
@@ -190,7 +192,7 @@ func newGuest(t *testing.T) *guest {
 // readyGuest has a larger disk than the image, and the test's SSH key.
 func readyGuest(t *testing.T) *guest {
 	g := newGuest(t)
-	must(t, os.Truncate(g.path("disk"), 1<<30))
+	must(t, os.Truncate(g.path("disk"), diskSize))
 	g.place("authorized_keys", string(read(t, g.path("key.pub"))))
 	return g
 }
@@ -284,6 +286,19 @@ func (g *guest) status() (s manage.Status) {
 	g.t.Helper()
 	must(g.t, json.Unmarshal([]byte(g.sh("spangate status --json")), &s))
 	return s
+}
+
+// awaitWrite waits until the disk has a text at an offset.
+func (g *guest) awaitWrite(offset int64, text string) {
+	g.t.Helper()
+	disk, err := os.Open(g.path("disk"))
+	must(g.t, err)
+	defer func() { _ = disk.Close() }()
+	found := make([]byte, len(text))
+	eventually(g.t, "the disk has "+text, func() bool {
+		_, err := disk.ReadAt(found, offset)
+		return err == nil && string(found) == text
+	})
 }
 
 // monitor gives QEMU a command, and waits until it is done.

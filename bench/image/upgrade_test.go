@@ -23,7 +23,7 @@ func (g *guest) release(version, arguments, key string) []byte {
 	return append(read(t, archive), read(t, archive+".minisig")...)
 }
 
-const upload = "/tmp/spangate.upgrade"
+const upload, timers = "/tmp/spangate.upgrade", "ps | grep 'reboot -[f]' || true"
 
 func (g *guest) upload(file []byte) {
 	g.t.Helper()
@@ -35,12 +35,15 @@ func (g *guest) upload(file []byte) {
 // upgrade returns when GRUB has begun the trial.
 func (g *guest) upgrade(file []byte, flags string) {
 	g.t.Helper()
+	g.seen = len(g.String())
 	c := g.command("spangate upgrade - " + flags)
 	c.Stdin = bytes.NewReader(file)
 	if out, _ := c.CombinedOutput(); !strings.Contains(string(out), "Restarting.") { // it may be cut off
 		g.t.Fatalf("the upgrade said %s", out)
 	}
-	g.says("spangate.trial=")
+	if boot := g.says("starting slot ") + g.says("\n"); !strings.Contains(boot, "spangate.trial=") || strings.Contains(boot, "FAILED") {
+		g.t.Fatalf("the machine did not stop in good order and begin a trial:\n%s", boot)
+	}
 }
 
 func (g *guest) isIn(slot, upgrade, detail string) {
@@ -75,9 +78,7 @@ func TestAGoodUpgradeSticks(t *testing.T) {
 	g.up()
 	g.refuses("spangate upgrade /dev/null", "itself on trial")
 	g.says("accepted: slot a still has " + oldVersion)
-	if timers := g.sh("ps | grep 'reboot -[f]' || true"); timers != "" {
-		t.Errorf("the timer of the trial still runs: %s", timers)
-	}
+	eventually(t, "the timer of the trial has ended", func() bool { return g.sh(timers) == "" })
 	g.kill()
 	g.boot()
 	g.isIn("b", "accepted", oldVersion)
@@ -88,6 +89,7 @@ func TestAGoodUpgradeSticks(t *testing.T) {
 	g.says("starting slot a spangate.trial=")
 	g.up()
 	g.isIn("a", "trial", "")
+	has(t, g.sh(timers), "-d 3630")
 	g.sh("spangate upgrade --accept")
 	g.isIn("a", "accepted", "slot b still has 2.0.0")
 
@@ -134,7 +136,14 @@ func TestAnUnsignedUpgradeIsRefused(t *testing.T) {
 	}
 	g := readyGuest(t)
 	tool(t, "minisign", "-G", "-W", "-p", g.path("own.pub"), "-s", g.path("own.key"))
+	// The very first boot loses power as it grows the partition table, and the second does it all again.
+	g.powerOn()
+	g.awaitWrite(diskSize-512, "EFI PART")
+	g.kill()
 	g.boot()
+	if s := g.state(); !s.DataKept || len(s.Problems) > 0 {
+		t.Fatalf("the state is %+v", s)
+	}
 	g.sh("echo mistake >> /etc/spangate/spangate.toml")
 	g.refuses("spangate upgrade /dev/null", "neither slot could start it again")
 	g.sh("spangate init --force -c /etc/spangate/spangate.toml")
@@ -163,14 +172,7 @@ func TestAnUnsignedUpgradeIsRefused(t *testing.T) {
 	g.upload(g.release("3.0.0", "", g.path("own.key")))
 	g.monitor("block_set_io_throttle disk 0 0 2000000 0 0 0")
 	start(t, g.command("spangate upgrade "+upload)).says("Writing 3.0.0")
-	disk, err := os.Open(g.path("disk"))
-	must(t, err)
-	defer func() { _ = disk.Close() }()
-	eventually(t, "the slot is begun", func() bool {
-		version := make([]byte, 5)
-		_, err := disk.ReadAt(version, slotBAt+512)
-		return err == nil && string(version) == "3.0.0"
-	})
+	g.awaitWrite(slotBAt+512, "3.0.0")
 	g.kill()
 	g.boot()
 	g.isIn("a", "", "")

@@ -66,7 +66,11 @@ func (b *builder) disk(system []byte) ([]byte, error) {
 	copy(image, first[:bootCode])
 	contents[slot.BIOS] = core
 
-	if contents[slot.Record], err = (slot.Boot{Good: slot.A}).Record(); err != nil {
+	record, err := slot.Boot{Good: slot.A}.Record()
+	if err != nil {
+		return nil, err
+	}
+	if contents[slot.Record], err = (tree{"grubenv": {content: record}}).archive(b.made); err != nil {
 		return nil, err
 	}
 	if contents[slot.EFI], err = b.fat(slot.EFI, "EFI", tree{"EFI/BOOT/BOOTX64.EFI": {content: loader}, "grub/grub.cfg": {content: own("grub.cfg")}}); err != nil {

@@ -7,8 +7,11 @@ import (
 	"strings"
 )
 
-// RecordSize is one sector, which a disk writes whole or not at all.
-const RecordSize = 512
+// The record is one sector, which a disk writes whole or not at all. It follows its tar header.
+const (
+	RecordSize   = 512
+	RecordOffset = 512
+)
 
 const recordHeader = "# GRUB Environment Block\n"
 

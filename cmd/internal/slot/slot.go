@@ -35,7 +35,7 @@ const (
 	Setup  Partition = iota + 1 // FAT; the first, since some systems show no other of a USB stick
 	EFI                         // GRUB for UEFI, and the script of both GRUBs
 	BIOS                        // GRUB for a BIOS
-	Record                      // GRUB's environment block, on no file system
+	Record                      // GRUB's environment block, in a tar archive, where it never moves
 	SlotA
 	SlotB
 	Data // the last, so that it can grow

@@ -124,7 +124,7 @@ func openRecord(lock int) (*record, error) {
 	if err = unix.Flock(int(f.Fd()), lock); errors.Is(err, unix.EWOULDBLOCK) {
 		err = errors.New("another upgrade is under way")
 	} else if err == nil {
-		_, err = f.ReadAt(sector, 0)
+		_, err = f.ReadAt(sector, slot.RecordOffset)
 	}
 	if err != nil {
 		r.close()
@@ -141,7 +141,7 @@ func (r *record) close() { _ = r.file.Close() }
 func (r *record) write() error {
 	sector, err := r.Record()
 	if err == nil {
-		_, err = r.file.WriteAt(sector, 0)
+		_, err = r.file.WriteAt(sector, slot.RecordOffset)
 	}
 	return during("writing the boot record", err)
 }

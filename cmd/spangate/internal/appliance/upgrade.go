@@ -216,8 +216,8 @@ func Accept() error {
 	} else if !onTrial {
 		return errors.New("this system is not on trial")
 	}
-	if id, err := strconv.Atoi(text(deadlineFile)); err == nil {
-		return errors.Join(unix.Kill(id, unix.SIGKILL), os.Remove(deadlineFile))
+	if id, err := strconv.Atoi(text(deadlineFile)); err == nil && text(fmt.Sprintf("/proc/%d/comm", id)) == "reboot" {
+		return unix.Kill(id, unix.SIGKILL)
 	}
 	return nil
 }
