@@ -4,12 +4,14 @@ package image
 
 import (
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
 	"os/exec"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/spangate/spangate/bench/internal/testbed"
 	"github.com/spangate/spangate/control/asp"
@@ -87,7 +89,11 @@ func TestCallsThroughTheImage(t *testing.T) {
 			"-device", fmt.Sprintf("virtio-net-pci,netdev=%s,mac=02:00:00:00:0%d:01,addr=%x,romfile=", tap, i, 16+i))
 	}
 	tool(t, "ip", "address", "add", "192.0.2.2/24", "dev", "tap0")
+	clock, err := net.ListenPacket("udp", "192.0.2.2:123")
+	must(t, err)
+	defer func() { _ = clock.Close() }()
 	g.place("appliance.toml", `
+ntp = ["192.0.2.2"]
 [interface."52:54:00:12:34:56"]
 dhcp = true
 [interface.ens16]
@@ -130,5 +136,9 @@ as.isup = { asps = ["mgc"], routing_context = 1, key = { dpc = 2 } }
 			t.Errorf("after the calls the span is %+v, and its link %+v", span, link)
 		}
 		bank.kill()
+	}
+	must(t, clock.SetDeadline(time.Now().Add(patience)))
+	if n, _, err := clock.ReadFrom(make([]byte, 100)); err != nil || n != 48 {
+		t.Errorf("the time server got %d bytes: %v", n, err)
 	}
 }

@@ -24,7 +24,7 @@ import (
 )
 
 // patience bounds every wait. It is generous, as only a test that fails spends it.
-const patience = 3 * time.Minute
+const patience = 5 * time.Minute
 
 func must(t *testing.T, err error) {
 	t.Helper()
