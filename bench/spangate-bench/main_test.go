@@ -84,6 +84,8 @@ func TestATinyRunOfEachScenario(t *testing.T) {
 		"hdlc":        {"seconds=0.001,megabytes=0.1", "decode random, 8-byte", "fasthdlc", ""},
 		"links":       {"seconds=0.2,links=33", "dataplane CPU", "", ""},
 		"idle":        {"seconds=0.2", "all three processes", "", ""},
+		"looped":      {"seconds=0.2,links=33", "dataplane CPU", "", ""},
+		"mtp2":        {"seconds=0.1,rate=1000", "MTP2's process, for an MSU at full load", "libss7", ""},
 		"line":        {"seconds=0.2,links=2", "CPU for an MSU", "bare relay", ""},
 		"transit":     {"seconds=0.1,links=33,high-speed=0", "0.5 erlang: 99th percentile", "bare relay", "latency"},
 		"m3ua":        {"seconds=0.15", "most messages", "usrsctp echo", ""},

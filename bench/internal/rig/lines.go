@@ -22,6 +22,7 @@ type Lines struct {
 	Dir       string // where the lines' files are
 	Links     int
 	HighSpeed bool // each link has a whole E1
+	Looped    bool // each line receives what it sends, and has no far end
 }
 
 // width is the timeslots of a link.
@@ -62,7 +63,11 @@ func (l Lines) Config() string {
 	var text strings.Builder
 	var names []string
 	for span := range l.Spans() {
-		fmt.Fprintf(&text, "[span.e%d]\ndriver = \"sim\"\npath = %q\n[link.e%[1]d]\nspan = \"e%[1]d\"\nprotocol = \"mtp2\"\n", span, l.path(span))
+		other := fmt.Sprintf("path = %q", l.path(span))
+		if l.Looped {
+			other = fmt.Sprintf(`peer = "e%d"`, span)
+		}
+		fmt.Fprintf(&text, "[span.e%d]\ndriver = \"sim\"\n%s\n[link.e%[1]d]\nspan = \"e%[1]d\"\nprotocol = \"mtp2\"\n", span, other)
 		if l.HighSpeed {
 			fmt.Fprintf(&text, "high_speed = true\ninterface_id = %d\n", span+1)
 		} else {

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/spangate/spangate/bench/internal/report"
+	"github.com/spangate/spangate/bench/internal/rig"
 )
 
 var linksScenario = Scenario{
@@ -52,6 +53,47 @@ func measureLinks(s *stand) error {
 		s.Note("The far ends ran late, so the worker got larger pieces than a line's 1 ms, which cost it less.")
 	}
 	return errors.Join(err, failure, s.watch(offers))
+}
+
+// The far ends cost as much as the worker. Without them, a small machine has the CPU for more of the load.
+var loopedScenario = Scenario{
+	Name: "looped", About: "the same links on looped lines, so that each MSU from the ASP is sent, received, and returned to it",
+	Settings: Settings{"links": stm4, "erlang": 0.4, "seconds": 5},
+	run: func(t *trial) error {
+		return t.repeat(func() error {
+			return t.withStand(func(s *stand) error {
+				return inTurn(func() error { return s.add(rig.Lines{Links: t.count("links"), Looped: true}) }, s.launch,
+					func() error { return measureLooped(s) }, s.sound)
+			})
+		})
+	},
+}
+
+func measureLooped(s *stand) error {
+	before, err := s.gateway.Status(s.ctx)
+	if err != nil {
+		return err
+	}
+	w, err := s.measure("", s.time("seconds"), offer{s.down, s.number("erlang")})
+	if err != nil {
+		return err
+	}
+	after, err := s.gateway.Status(s.ctx)
+	if err != nil {
+		return err
+	}
+	var late uint64
+	for i, span := range after.Spans {
+		late += span.UnsentFrames - before.Spans[i].UnsentFrames
+	}
+	s.Measure("load carried in real time", percent).Add(w.carried()).Want(report.AtLeast(99)).Limited(w.generatorLimited())
+	s.Measure("frames that the worker was too late to send", report.Unit{Name: "frames", Better: report.Lower}).Add(float64(late)).Want(report.AtMost(0))
+	s.Measure("dataplane CPU", cores).Add(w.share(w.cpu[dataplane])).Want(report.Under(1))
+	s.Measure("control and supervisor CPU", cores).Add(w.share(w.cpu[control] + w.cpu[supervisor]))
+	s.Measure("the generator's CPU", cores).Add(w.share(w.generator))
+	s.Measure("MSUs, both ways together", perSecond).Add(2 * w.rate())
+	s.Measure("from the ASP and back, median", millis).Add(inMillis(w.latency.Quantile(0.5)))
+	return nil
 }
 
 var idleScenario = Scenario{

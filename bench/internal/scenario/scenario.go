@@ -22,7 +22,7 @@ import (
 
 // All is every scenario, in the order of a run.
 var All = []*Scenario{
-	&hdlcScenario, &linksScenario, &idleScenario, &mtp2Scenario, &tdmoeScenario, &lineScenario, &transitScenario,
+	&hdlcScenario, &linksScenario, &loopedScenario, &idleScenario, &mtp2Scenario, &tdmoeScenario, &lineScenario, &transitScenario,
 	&m3uaScenario, &vmScenario, &scaleScenario, &overloadScenario, &allocationsScenario,
 	&sctpScenario, &gttScenario, &changeScenario, &decodeScenario, &soakScenario,
 }

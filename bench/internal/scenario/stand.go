@@ -86,11 +86,17 @@ func (s *stand) admit(name, endpoint, more string) {
 
 // addLines adds SS7 links, their far ends, and one M2UA ASP for them all.
 func (s *stand) addLines(links int, highSpeed bool) error {
-	if links > traffic.MaxFlows {
+	return s.add(rig.Lines{Dir: s.dir, Links: links, HighSpeed: highSpeed})
+}
+
+// add is addLines for any lines. What looped ones send is that which they receive.
+func (s *stand) add(lines rig.Lines) error {
+	if lines.Links > traffic.MaxFlows {
 		return fmt.Errorf("there can be %d links", traffic.MaxFlows)
 	}
-	s.lines = rig.Lines{Dir: s.dir, Links: links, HighSpeed: highSpeed}
-	s.up, s.down = s.lines.Ledger(), s.lines.Ledger()
+	if s.lines, s.up, s.down = lines, lines.Ledger(), lines.Ledger(); lines.Looped {
+		s.up = s.down
+	}
 	asp, err := s.endpoint("m2ua", transport.SCTPInUDP)
 	s.admit("m2ua", "m2ua", "")
 	s.config += s.lines.Config()
@@ -119,7 +125,7 @@ func (s *stand) launchPeer(cmd *exec.Cmd) (err error) {
 }
 
 func (s *stand) join() (err error) {
-	if s.up != nil {
+	if s.up != nil && !s.lines.Looped {
 		if s.far, err = s.FarEnds(s.lines, s.up, s.down); err != nil {
 			return err
 		}
