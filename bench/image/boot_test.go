@@ -203,7 +203,7 @@ func TestRunImage(t *testing.T) {
 
 	// The command that it printed leads to the live page.
 	start(t, exec.Command("ssh", append([]string{"-N", "-F", "/dev/null", "-o", "StrictHostKeyChecking=accept-new"}, login[1:]...)...))
-	eventually(t, "the page is served", func() bool { return ready("http://127.0.0.1:9900/readyz") })
+	eventually(t, "the page is served", func() bool { return ready("http://127.0.0.1:8900/readyz") })
 	if listening := tool(t, "ss", "-Hltn4"); strings.Count(listening, "\n") != strings.Count(listening, " 127.0.0.1:") {
 		t.Errorf("not all is on loopback:\n%s", listening)
 	}

@@ -49,8 +49,8 @@ func (g *guest) run() error {
 	}
 	fmt.Printf(`This terminal is the serial console. 'poweroff' ends the machine, and so does Ctrl-A and then X.
 M3UA is on TCP at 127.0.0.1:%d. ASP 1 is point code 1, with routing context 1; ASP 2 is across the simulated E1.
-A shell, and the live page at http://127.0.0.1:9900/:
-  ssh -i %s -o UserKnownHostsFile=%s/hosts -p %d -L 9900:127.0.0.1:9900 root@127.0.0.1
+A shell, and the live page at http://127.0.0.1:8900/:
+  ssh -i %s -o UserKnownHostsFile=%s/hosts -p %d -L 8900:127.0.0.1:8900 root@127.0.0.1
 
 `, g.m3ua, key, dir, g.ssh)
 

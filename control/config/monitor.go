@@ -46,7 +46,7 @@ type SNMPAuth string
 // SNMPPrivacy is "aes", "aes192" or "aes256".
 type SNMPPrivacy string
 
-var listenAddress = scalar(`an IP address and a port in quotes, such as "127.0.0.1:9900" or "[::1]:9900"`, []kind{kindString},
+var listenAddress = scalar(`an IP address and a port in quotes, such as "127.0.0.1:8900" or "[::1]:8900"`, []kind{kindString},
 	func(n *node) (netip.AddrPort, string) {
 		at, err := netip.ParseAddrPort(n.text)
 		at = netip.AddrPortFrom(at.Addr().Unmap(), at.Port())
