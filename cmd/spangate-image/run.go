@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"syscall"
@@ -19,6 +20,7 @@ import (
 type guest struct {
 	image     string
 	ssh, m3ua int
+	emulate   bool
 }
 
 func runFlags(f *flag.FlagSet) func() error {
@@ -26,7 +28,18 @@ func runFlags(f *flag.FlagSet) func() error {
 	f.StringVar(&g.image, "image", ".build/image/spangate.img", "the image, which is not changed")
 	f.IntVar(&g.ssh, "ssh", 2222, "the port of 127.0.0.1 that leads to SSH")
 	f.IntVar(&g.m3ua, "m3ua", 2905, "the port of 127.0.0.1 that leads to M3UA on TCP")
+	f.BoolVar(&g.emulate, "emulate", false, "do not use KVM")
 	return g.run
+}
+
+// hasKVM asks for the CPU's support too. Some virtual machines have a KVM without it, on which an ordinary kernel never starts.
+func hasKVM() bool {
+	cpus, _ := os.ReadFile("/proc/cpuinfo") // then it shows none
+	if !regexp.MustCompile(`(?m)^flags.* (vmx|svm)\b`).Match(cpus) {
+		return false
+	}
+	kvm, err := os.OpenFile("/dev/kvm", os.O_RDWR, 0)
+	return err == nil && kvm.Close() == nil
 }
 
 func (g *guest) run() error {
@@ -55,7 +68,7 @@ A shell, and the live page at http://127.0.0.1:8900/:
 `, g.m3ua, key, dir, g.ssh)
 
 	accelerator := []string{"-accel", "tcg", "-cpu", "qemu64"}
-	if kvm, err := os.OpenFile("/dev/kvm", os.O_RDWR, 0); err == nil && kvm.Close() == nil {
+	if !g.emulate && hasKVM() {
 		accelerator = []string{"-accel", "kvm", "-cpu", "host"}
 	}
 	c := exec.Command("qemu-system-x86_64", append(accelerator, "-smp", "2", "-m", "1024", "-nodefaults", "-display", "none", "-serial", "mon:stdio",
