@@ -63,12 +63,13 @@ func (w *Worker) loop(wait *waiter, cpu int, stop *atomic.Bool) error {
 			w.status.AddBusy(ended - w.now)
 			pause = pace.after(ended - w.now)
 		}
-		if w.runErrand() || w.busy {
+		switch {
+		case w.runErrand() || w.busy:
 			next = 0
-		} else if pause > 0 && next < ended+pause {
+		case pause > 0 && next < ended+pause:
 			_, _ = wait.sleep(pause, false) // a signal only makes it shorter
 			next = 0
-		} else if next != driver.Never {
+		case next != driver.Never:
 			next = max(next-ended, 0)
 		}
 		if err := wait.upTo(next); err != nil {

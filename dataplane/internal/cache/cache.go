@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	Line      = 64 // bytes
+	// Line is the size of a cache line, in bytes.
+	Line      = 64
 	mostLines = Line - 1
 )
 
