@@ -28,6 +28,9 @@ type Encoder struct {
 	_                  [36]byte // to two cache lines, which the allocator then aligns
 }
 
+// maxPattern is the longest frame whose bits are kept for repeating. It covers the FISU of a high-speed link.
+const maxPattern = 7
+
 // NewEncoder returns an encoder with the first frame's opening flag queued.
 func NewEncoder(c Config) (*Encoder, error) {
 	c, err := c.resolve()
@@ -71,7 +74,7 @@ func (e *Encoder) takes(frame []byte) bool {
 }
 
 // Repeat queues copies of a frame until Pending reaches octets or Append would
-// refuse, and returns how many. A frame of up to 5 octets is encoded only when
+// refuse, and returns how many. A frame of up to 7 octets is encoded only when
 // it differs from that of the call before.
 func (e *Encoder) Repeat(frame []byte, octets int) int {
 	octets = min(octets, e.backlog)
@@ -79,7 +82,7 @@ func (e *Encoder) Repeat(frame []byte, octets int) int {
 	switch {
 	case int(queued) >= want:
 		return 0
-	case want > 64 || len(frame) > maxRepeated || shortKey(frame) != e.key:
+	case want > 64 || len(frame) > maxPattern || shortKey(frame) != e.key:
 		return e.repeatMany(frame, octets)
 	}
 	// This is makeRoom and putPatterns, for the one step that a word needs.
@@ -94,7 +97,7 @@ func (e *Encoder) Repeat(frame []byte, octets int) int {
 }
 
 func (e *Encoder) repeatMany(frame []byte, octets int) (copies int) {
-	if len(frame) > maxRepeated {
+	if len(frame) > maxPattern {
 		for e.Pending() < octets && e.Append(frame) {
 			copies++
 		}
@@ -136,7 +139,7 @@ func (e *Encoder) putPatterns(end uint) int {
 	return int(copies)
 }
 
-// shortKey packs a frame of up to 5 octets and its length into a word other than 0.
+// shortKey packs a frame of up to 7 octets and its length into a word other than 0.
 func shortKey(frame []byte) uint64 {
 	if len(frame) == 3 { // a FISU
 		return 4<<56 | uint64(binary.LittleEndian.Uint16(frame)) | uint64(frame[2])<<16

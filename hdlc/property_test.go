@@ -224,7 +224,7 @@ func checkEncoder(c Config, r *rand.Rand, calls int) error {
 				return fmt.Errorf("call %d: Append(%x) = %v", call, frame, got)
 			}
 		case 2:
-			short = randomFrame(r, r.IntN(8))
+			short = randomFrame(r, r.IntN(maxPattern+3))
 			fallthrough
 		case 3:
 			want := 0

@@ -111,12 +111,12 @@ func (d *Decoder) follow() bool {
 // skipWords takes the whole words of a 64 kbit/s line that repeat the period, up to bulk, and returns their bits.
 // The word must be empty. They are compared as they lie, since turning one round costs more than the rest.
 func (d *Decoder) skipWords() uint {
-	if d.width != 8 || d.pos < 8 {
+	if d.width != 8 {
 		return 0
 	}
-	line, period := d.line[d.pos-8:min(d.pos+bulk, len(d.line))], uint(d.period)
-	before, taken := binary.BigEndian.Uint64(line), 0
-	for line = line[8:]; len(line) >= 8; line, taken = line[8:], taken+8 {
+	line, period := d.line[d.pos:min(d.pos+bulk, len(d.line))], uint(d.period)
+	before, taken := bits.Reverse64(d.past), 0
+	for ; len(line) >= 8; line, taken = line[8:], taken+8 {
 		last, w := before<<(-period&63), binary.BigEndian.Uint64(line)
 		if w != last|last>>1>>((period-1)&63) {
 			break
