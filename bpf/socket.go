@@ -72,6 +72,8 @@ func (s *socket) setUp(cfg socketConfig) error {
 	} else if err != nil {
 		return refusal("bind an AF_XDP socket", err)
 	}
+	// From Linux 6.17, one call may copy out more than 32 frames.
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, unix.XDP_MAX_TX_SKB_BUDGET, int(cfg.tx))
 	options, err := unix.GetsockoptInt(s.fd, unix.SOL_XDP, unix.XDP_OPTIONS)
 	if err != nil {
 		return refusal("read an AF_XDP socket's mode", err)
@@ -85,6 +87,7 @@ func (s *socket) register(buffers uint32) (err error) {
 	if err != nil {
 		return err
 	}
+	_ = unix.Madvise(s.buffers, unix.MADV_HUGEPAGE) // or every second frame is on another page
 	reg := unix.XDPUmemReg{Addr: uint64(uintptr(unsafe.Pointer(&s.buffers[0]))), Len: uint64(len(s.buffers)), Size: chunk}
 	return retry(unix.ENOBUFS, memoryWait, func() error {
 		return unix.SetsockoptString(s.fd, unix.SOL_XDP, unix.XDP_UMEM_REG,
@@ -179,7 +182,7 @@ func (s *socket) reclaim() {
 func (s *socket) flush() (dropped int) {
 	s.tx.producer.Store(s.queued)
 	s.stalled = false
-	// In copy mode one call sends at most 32 frames, and stops at one that is dropped.
+	// In copy mode one call may send only 32 frames, and stops at one that is dropped.
 	for taken := s.tx.consumer.Load(); taken != s.queued; {
 		if s.zeroCopy && !s.tx.needsWakeup() {
 			break
