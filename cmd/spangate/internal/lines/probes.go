@@ -10,8 +10,8 @@ import (
 	"github.com/spangate/spangate/dataplane/port"
 )
 
-// probePoll is how often the control plane's orders are looked at.
-const probePoll = 50 * time.Millisecond
+// The control plane's orders are looked at every probePoll, or every idlePoll once there has been no probe for that long.
+const probePoll, idlePoll = 50 * time.Millisecond, 400 * time.Millisecond
 
 // probing is what has become of a probe's last order.
 type probing struct {
@@ -34,17 +34,23 @@ func (l *Lines) serveProbes(ctx context.Context) {
 	l.mu.Unlock()
 	tick := time.NewTicker(probePoll)
 	defer tick.Stop()
-	for {
+	for last := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			l.followOrders()
+			if l.followOrders() {
+				last = time.Now()
+				tick.Reset(probePoll)
+			} else if time.Since(last) > idlePoll {
+				tick.Reset(idlePoll)
+			}
 		}
 	}
 }
 
-func (l *Lines) followOrders() {
+// followOrders reports whether any probe runs.
+func (l *Lines) followOrders() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for number := range l.probes {
@@ -58,6 +64,7 @@ func (l *Lines) followOrders() {
 			l.heap.tidy()
 		}
 	}
+	return slices.ContainsFunc(l.probes[:], func(p probing) bool { return p.running != nil })
 }
 
 func (l *Lines) startProbe(number int, serial uint32, wanted bool) {
