@@ -36,29 +36,34 @@ type packedFill struct {
 	length uint8
 }
 
-func packFill(frame []byte) (f packedFill) {
-	var word uint64
-	for i, octet := range frame {
-		word |= uint64(octet) << (8 * i & 63)
+// pack returns up to 8 octets as a word.
+func pack(frame []byte) (word uint64) {
+	if n := len(frame); n >= 4 {
+		word = uint64(binary.LittleEndian.Uint32(frame)) | uint64(binary.LittleEndian.Uint32(frame[n-4:]))<<(8*(n-4)&63)
+	} else {
+		for i, octet := range frame {
+			word |= uint64(octet) << (8 * i & 63)
+		}
 	}
-	binary.LittleEndian.PutUint64(f.octets[:], word)
-	f.length = uint8(len(frame))
-	return f
+	return word
 }
 
 // note records copies of a frame that was received or sent. Unless the link is observed, it need not be called for repeated fill.
 func (l *link) note(now time.Duration, how port.Passage, frame []byte, copies int) {
-	var fill packedFill
+	// These stay in registers: a packedFill would be read back whole just after it was written in parts, which stalls.
+	var word uint64
+	var length uint8
 	if len(frame) <= int(l.maxFill) {
-		fill = packFill(frame)
+		word, length = pack(frame), uint8(len(frame))
 	}
-	repeated := fill.length != 0 && fill == l.fills[how]
+	last := &l.fills[how]
+	repeated := length != 0 && length == last.length && word == binary.LittleEndian.Uint64(last.octets[:])
 	switch {
 	case repeated:
-	case fill.length == 0:
+	case length == 0:
 		l.untaped[how] = 0
 		l.tape.Add(l.worker.origin+now, how, frame)
-	case fill.length+mtp2.MinMSU-1 == l.maxFill && !l.observed:
+	case length+mtp2.MinMSU-1 == l.maxFill && !l.observed:
 		l.untaped[how] = max(uint32(now/time.Millisecond)+1, 1)
 	default:
 		l.tapeFISUs()
@@ -67,7 +72,8 @@ func (l *link) note(now time.Duration, how port.Passage, frame []byte, copies in
 	if l.traced {
 		l.trace(now, how, frame, copies, repeated)
 	}
-	l.fills[how] = fill
+	binary.LittleEndian.PutUint64(last.octets[:], word)
+	last.length = length
 }
 
 func (l *link) tapeFISUs() {
