@@ -33,7 +33,7 @@ type Setup struct {
 	Config *config.Config
 	// Port holds the configuration's spans and links, in its order.
 	Port *port.Port
-	// Endpoints holds what [OpenEndpoints] gave. They stay the caller's.
+	// Endpoints holds what [Sockets.Open] gave. They stay the caller's.
 	Endpoints [][]*os.File
 	// Management is the listener of the management API. Run closes it.
 	Management net.Listener

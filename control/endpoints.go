@@ -48,16 +48,6 @@ func listeners(cfg *config.Config) []config.Endpoint {
 	return append(slices.Clip(cfg.Endpoints), config.Endpoint{Name: monitorSocket, Transport: config.TCP, Addresses: []netip.Addr{at.Addr()}, Port: at.Port()})
 }
 
-// OpenEndpoints is [Sockets.Open] for a gateway that has none open.
-func OpenEndpoints(cfg *config.Config) ([][]*os.File, error) {
-	var s Sockets
-	files, err := s.Open(cfg)
-	if err != nil {
-		s.Keep(new(config.Config))
-	}
-	return files, err
-}
-
 // Open returns the sockets of each endpoint, and opens those that are not open. An endpoint that is stopped has none.
 // If [monitor] has a listener, its socket comes last.
 func (s *Sockets) Open(cfg *config.Config) ([][]*os.File, error) {
