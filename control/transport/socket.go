@@ -17,6 +17,7 @@ type codec interface {
 	describe(fd int, remote netip.AddrPort) Description
 	// read takes in a batch. It reports whether the socket may hold more.
 	read(fd int) (more bool, err error)
+	readsInABatch() int
 	// peek returns the next whole message of those read, and skip passes it.
 	peek() (stream uint16, message []byte, ok bool)
 	skip() error
@@ -134,16 +135,14 @@ func (c *socket) ready(_ int, events uint32) {
 
 // receive offers the session what was read before, and one batch more.
 func (c *socket) receive() {
-	if !c.offer() || !c.readable {
-		return
+	for reads := c.codec.readsInABatch(); c.offer() && c.readable && reads > 0; reads-- {
+		more, err := c.codec.read(c.fd)
+		c.readable = more || c.hungUp
+		if err != nil {
+			c.end(err)
+			return
+		}
 	}
-	more, err := c.codec.read(c.fd)
-	c.readable = more || c.hungUp
-	if err != nil {
-		c.end(err)
-		return
-	}
-	c.offer()
 }
 
 // offer reports whether every whole message is gone, and the association is still open.
