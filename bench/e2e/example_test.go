@@ -1,10 +1,12 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/spangate/spangate/bench/internal/testbed"
@@ -43,11 +45,18 @@ func buildExample(t *testing.T, layer string) string {
 	source, err := os.ReadFile(testbed.Path("control/" + layer + "/example_test.go"))
 	must(t, err)
 	source = regexp.MustCompile(`(?m)^package .*`).ReplaceAll(source, []byte("package main"))
+	// With the project's own requirements, Go needs no more of the module cache than these tests did. A workspace would need the whole graph.
+	requirements, err := os.ReadFile(testbed.Path("go.mod"))
+	must(t, err)
+	sums, err := os.ReadFile(testbed.Path("go.sum"))
+	must(t, err)
+	const project = "github.com/spangate/spangate"
 	dir := t.TempDir()
 	for name, content := range map[string]string{
 		"main.go": string(source) + "\nfunc main() { Example() }\n",
-		"go.mod":  "module example\n\ngo 1.26.0\n",
-		"go.work": "go 1.26.0\n\nuse (\n.\n" + testbed.Path("") + "\n)\n",
+		"go.mod": strings.Replace(string(requirements), project, "example", 1) +
+			fmt.Sprintf("\nrequire %s v0.0.0\nreplace %[1]s => %q\n", project, testbed.Path("")),
+		"go.sum": string(sums),
 	} {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}
