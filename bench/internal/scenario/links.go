@@ -60,12 +60,7 @@ var loopedScenario = Scenario{
 	Name: "looped", About: "the same links on looped lines, so that each MSU from the ASP is sent, received, and returned to it",
 	Settings: Settings{"links": stm4, "erlang": 0.4, "seconds": 5},
 	run: func(t *trial) error {
-		return t.repeat(func() error {
-			return t.withStand(func(s *stand) error {
-				return inTurn(func() error { return s.add(rig.Lines{Links: t.count("links"), Looped: true}) }, s.launch,
-					func() error { return measureLooped(s) }, s.sound)
-			})
-		})
+		return t.repeat(func() error { return t.withAnyLines(rig.Lines{Links: t.count("links"), Looped: true}, measureLooped) })
 	},
 }
 

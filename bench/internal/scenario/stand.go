@@ -86,7 +86,7 @@ func (s *stand) admit(name, endpoint, more string) {
 
 // addLines adds SS7 links, their far ends, and one M2UA ASP for them all.
 func (s *stand) addLines(links int, highSpeed bool) error {
-	return s.add(rig.Lines{Dir: s.dir, Links: links, HighSpeed: highSpeed})
+	return s.add(rig.Lines{Links: links, HighSpeed: highSpeed})
 }
 
 // add is addLines for any lines. What looped ones send is that which they receive.
@@ -94,6 +94,7 @@ func (s *stand) add(lines rig.Lines) error {
 	if lines.Links > traffic.MaxFlows {
 		return fmt.Errorf("there can be %d links", traffic.MaxFlows)
 	}
+	lines.Dir = s.dir
 	if s.lines, s.up, s.down = lines, lines.Ledger(), lines.Ledger(); lines.Looped {
 		s.up = s.down
 	}
@@ -144,8 +145,12 @@ func (s *stand) join() (err error) {
 
 // withLines runs the gateway with SS7 links, and checks afterwards that none of them failed.
 func (t *trial) withLines(links int, highSpeed bool, use func(*stand) error) error {
+	return t.withAnyLines(rig.Lines{Links: links, HighSpeed: highSpeed}, use)
+}
+
+func (t *trial) withAnyLines(lines rig.Lines, use func(*stand) error) error {
 	return t.withStand(func(s *stand) error {
-		return inTurn(func() error { return s.addLines(links, highSpeed) }, s.launch, func() error { return use(s) }, s.sound)
+		return inTurn(func() error { return s.add(lines) }, s.launch, func() error { return use(s) }, s.sound)
 	})
 }
 
