@@ -74,8 +74,8 @@ func (s *sctpCodec) read(fd int) (more bool, err error) {
 	return s.end > 0, err
 }
 
-// readsInABatch is enough for what is passed on to fill several packets, and few enough for other sockets to have their turn.
-func (*sctpCodec) readsInABatch() int { return 8 }
+// batchesAtOnce is enough for what is passed on to fill several packets, and few enough for other sockets to have their turn.
+func (*sctpCodec) batchesAtOnce() int { return 8 }
 
 func (s *sctpCodec) peek() (stream uint16, message []byte, ok bool) {
 	for s.message == nil && s.first < s.end && s.notified == nil {

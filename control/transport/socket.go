@@ -17,7 +17,8 @@ type codec interface {
 	describe(fd int, remote netip.AddrPort) Description
 	// read takes in a batch. It reports whether the socket may hold more.
 	read(fd int) (more bool, err error)
-	readsInABatch() int
+	// batchesAtOnce is the most that are read before other sockets have their turn.
+	batchesAtOnce() int
 	// peek returns the next whole message of those read, and skip passes it.
 	peek() (stream uint16, message []byte, ok bool)
 	skip() error
@@ -133,9 +134,9 @@ func (c *socket) ready(_ int, events uint32) {
 	c.hub.touch(&c.slot)
 }
 
-// receive offers the session what was read before, and one batch more.
+// receive offers the session what was read before, and the next few batches.
 func (c *socket) receive() {
-	for reads := c.codec.readsInABatch(); c.offer() && c.readable && reads > 0; reads-- {
+	for reads := c.codec.batchesAtOnce(); c.offer() && c.readable && reads > 0; reads-- {
 		more, err := c.codec.read(c.fd)
 		c.readable = more || c.hungUp
 		if err != nil {

@@ -70,7 +70,7 @@ func (t *tcpCodec) read(fd int) (more bool, err error) {
 	return n == len(room), nil
 }
 
-func (*tcpCodec) readsInABatch() int { return 1 }
+func (*tcpCodec) batchesAtOnce() int { return 1 }
 
 func (t *tcpCodec) peek() (stream uint16, message []byte, ok bool) {
 	rest := t.in[t.inStart:]
